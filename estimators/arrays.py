@@ -1,0 +1,39 @@
+"""Array types, and the check that every array from a caller passes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the thing, the cause and the remedy."""
+
+
+def as_complex(values: ArrayLike, name: str) -> ComplexArray:
+    """`values` in double precision, once they are known to be finite numbers and not empty."""
+    try:
+        array = np.asarray(values, dtype=np.complex128, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}.")
+    if not np.isfinite(array.reshape(-1).view(np.float64)).all():
+        where = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"{name} must be finite, but there is a NaN or infinity at index {where}.")
+    return array
+
+
+def adjoint(matrices: ComplexArray) -> ComplexArray:
+    """Conjugate transpose over the last two axes."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def decibels(power: float) -> float:
+    """10 log₁₀ of a power, with a floor of −300 dB so that zero stays a number."""
+    return float(10 * np.log10(max(power, 1e-30)))

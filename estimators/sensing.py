@@ -1,0 +1,92 @@
+"""The sensing matrices Φ_t = W_t A, applied without ever being formed."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.arrays import ComplexArray, FloatArray, InputError, as_complex
+
+
+class Sensing(Protocol):
+    """What a pursuit needs to know of Φ_1, …, Φ_T."""
+
+    def column(self, atom: int) -> ComplexArray:
+        """φ_t,atom for every frame, (frames, rows)."""
+
+    def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
+        """Σ_t Re φ_t,iᴴ V_t φ_t,i for every atom i, where V_t = Σ_r left_t,r right_t,rᴴ.
+
+        Both arguments have shape (frames, terms, rows).
+        """
+
+
+class Dictionary:
+    """A checked dictionary A, (antennas, atoms), which scores all its columns at once."""
+
+    def __init__(self, responses: ArrayLike, antennas: int, name: str = "dictionary") -> None:
+        self.responses = matrix = as_complex(responses, name)
+        if matrix.ndim != 2 or len(matrix) != antennas:
+            raise InputError(
+                f"{name} must have shape ({antennas}, atoms), one row for each antenna, "
+                f"not {matrix.shape}."
+            )
+        self.atoms: int = matrix.shape[1]
+        self._uniform_line = antennas > 1 and _is_vandermonde(matrix)
+
+    def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
+        """Σ_r Re (left_r a_i)* (right_r a_i) for every atom, from rows of length `antennas`."""
+        matrix = self.responses
+        antennas = len(matrix)
+        if not self._uniform_line:
+            if 2 * len(left) < antennas:
+                return ((left @ matrix).conj() * (right @ matrix)).real.sum(axis=0)
+            return (matrix.conj() * (left.conj().T @ right @ matrix)).real.sum(axis=0)
+        # On a uniform line, a_iᴴ B a_i depends only on the sums along B's diagonals.
+        sums = _diagonal_sums(left, right)
+        lags = sums[antennas - 1 :].copy()
+        lags[1:] += sums[antennas - 2 :: -1].conj()
+        return (lags @ matrix).real
+
+
+class CombinedSensing:
+    """Φ_t = W_t A. The score is a_iᴴ B a_i, with B = Σ_t W_tᴴ V_t W_t."""
+
+    def __init__(self, combiners: ComplexArray, dictionary: Dictionary) -> None:
+        self._combiners = np.ascontiguousarray(combiners)
+        self._dictionary = dictionary
+
+    def column(self, atom: int) -> ComplexArray:
+        frames, chains, antennas = self._combiners.shape
+        response = np.ascontiguousarray(self._dictionary.responses[:, atom])
+        return (self._combiners.reshape(-1, antennas) @ response).reshape(frames, chains)
+
+    def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
+        terms, antennas = left.shape[1], self._combiners.shape[2]
+        rows = np.concatenate([left, right], axis=1).conj() @ self._combiners
+        return self._dictionary.scores(
+            rows[:, :terms].reshape(-1, antennas), rows[:, terms:].reshape(-1, antennas)
+        )
+
+
+def _is_vandermonde(matrix: ComplexArray) -> bool:
+    """Whether each column is 1, z, z², … for some z of modulus one, to rounding error."""
+    tolerance = 1e-14 * len(matrix)
+    return bool(
+        np.abs(matrix[0] - 1).max() < tolerance
+        and np.abs(np.abs(matrix[1]) - 1).max() < tolerance
+        and np.abs((matrix[:-1] * matrix[1] - matrix[1:]).view(np.float64)).max() < tolerance
+    )
+
+
+def _diagonal_sums(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """Sums along the diagonals of leftᴴ right, from the lowest diagonal to the highest."""
+    antennas = left.shape[1]
+    if antennas > 128:  # From here, correlating by FFT is cheaper than the matrix product.
+        size = 2 * antennas
+        spectrum = np.einsum("rf,rf->f", np.fft.fft(left, size).conj(), np.fft.fft(right, size))
+        return np.roll(np.fft.ifft(spectrum), antennas - 1)[:-1]
+    # Reading rows of length 2N as rows of length 2N − 1 shifts each by one more than the last.
+    padded = np.zeros((antennas, 2 * antennas), dtype=np.complex128)
+    padded[::-1, :antennas] = left.conj().T @ right
+    return padded.reshape(-1)[:-antennas].reshape(antennas, -1).sum(axis=0)
