@@ -137,7 +137,7 @@ def compress(snapshots: ComplexArray) -> ComplexArray:
     """A factor of each frame's sample covariance, with no more columns than rows."""
     _, rows, bins = snapshots.shape
     if bins > rows:
-        snapshots = np.linalg.qr(snapshots.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        snapshots = np.swapaxes(np.linalg.qr(snapshots.swapaxes(1, 2), mode="r"), 1, 2)
     return np.ascontiguousarray(snapshots) / np.sqrt(bins)
 
 
