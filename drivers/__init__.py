@@ -1,5 +1,5 @@
 """The `FrontEnd` interface, and real hardware behind it."""
 
-from drivers.front_end import Array, Capture, FrontEnd, FrontEndError, Mobile
+from drivers.front_end import Array, Capture, FrontEnd, FrontEndError, Mobile, wiring
 
-__all__ = ["Array", "Capture", "FrontEnd", "FrontEndError", "Mobile"]
+__all__ = ["Array", "Capture", "FrontEnd", "FrontEndError", "Mobile", "wiring"]

@@ -3,16 +3,19 @@
 Shapes, signs and units are in docs/conventions.md.
 """
 
-from estimators.arrays import InputError
+from estimators.arrays import InputError, InputWarning
 from estimators.covariance import Covariance
 from estimators.geometry import Path, dictionary, direction_grid, line_positions, steering
 from estimators.greedy import ScaleWarning, SparseEstimate, comp, dcomp, dsomp, omp, somp, wb_dcomp
 from estimators.metrics import efficiency, nmse_db
+from estimators.precoding import HybridPrecoder, realise
 from estimators.whitening import whiten
 
 __all__ = [
     "Covariance",
+    "HybridPrecoder",
     "InputError",
+    "InputWarning",
     "Path",
     "ScaleWarning",
     "SparseEstimate",
@@ -25,6 +28,7 @@ __all__ = [
     "line_positions",
     "nmse_db",
     "omp",
+    "realise",
     "somp",
     "steering",
     "wb_dcomp",

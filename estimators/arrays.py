@@ -15,6 +15,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the thing, the cause and the remedy."""
 
 
+class InputWarning(UserWarning):
+    """Input that can be used, with a caveat that the user should hear once."""
+
+
 def as_complex(values: ArrayLike, name: str) -> ComplexArray:
     """`values` in double precision, once they are known to be finite numbers and not empty."""
     try:
@@ -37,3 +41,8 @@ def adjoint(matrices: ComplexArray) -> ComplexArray:
 def decibels(power: float) -> float:
     """10 log₁₀ of a power, with a floor of −300 dB so that zero stays a number."""
     return float(10 * np.log10(max(power, 1e-30)))
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
+    """Independent CN(0, 1) values."""
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.arrays import ComplexArray, FloatArray, InputError, IntArray
+from estimators.arrays import ComplexArray, FloatArray, InputError, InputWarning, IntArray
 from estimators.covariance import Covariance, square_root
 from estimators.pursuit import (
     Pursuit,
@@ -28,7 +28,7 @@ from estimators.sensing import CombinedSensing, Dictionary
 from estimators.whitening import Measurements, as_frames, compress, measure
 
 
-class ScaleWarning(UserWarning):
+class ScaleWarning(InputWarning):
     """There are as many paths as chains, which leaves the covariance's scale unreliable."""
 
 

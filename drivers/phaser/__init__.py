@@ -1,0 +1,1 @@
+"""The ADI Phaser (CN0566) and its Pluto."""

@@ -1,0 +1,1 @@
+"""Scenarios: the settings of a run, from TOML and the command line."""

@@ -1,0 +1,102 @@
+"""Finding a scenario, and laying the command line's settings over it."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from estimators.arrays import InputError
+from hil.scenario.settings import Scenario
+from hil.settings_file import canonical, read_table, setting_names, suggestion, tidy, validate
+
+_BUNDLED = Path(__file__).parent / "bundled"
+_FILE_SETTINGS = (("channel", "file"), ("phaser", "profile"))
+# A bare name that two tables share, where only one of them is a likely meaning.
+_SHORT_NAMES = {
+    "antennas": "array.antennas",
+    "spacing": "array.spacing",
+    "estimator": "estimation.estimators",
+}
+
+
+def bundled_scenarios() -> list[str]:
+    return sorted(path.stem for path in _BUNDLED.glob("*.toml"))
+
+
+def load_scenario(source: str | Path | None = None, settings: Mapping[str, Any] = {}) -> Scenario:
+    """A validated scenario.
+
+    Args:
+        source: A bundled name or a TOML file. The default is `narrowband`, or `recorded` if
+            `settings` names a channel file.
+        settings: Values that replace the scenario's, such as `{"channel.snr_db": 0}`. The table's
+            name may be left out where that is unambiguous.
+    """
+    settings = {full_name(key): value for key, value in settings.items()}
+    path = _find(source or ("recorded" if settings.get("channel.file") else "narrowband"))
+    table = read_table(path)
+    try:
+        table = tidy(table, Scenario)
+        table.setdefault("name", path.stem)
+        scenario = validate(table, Scenario)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    files = {
+        f"{section}.{key}": str(path.parent / Path(name).expanduser())
+        for section, key in _FILE_SETTINGS
+        if (name := table.get(section, {}).get(key))
+    }
+    if settings.get("channel.file") and not scenario.channel.file:
+        # The noise was chosen for a model, and a recording has its own.
+        files["channel.snr_db"] = "none"
+    return with_settings(scenario, files | settings)
+
+
+def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
+    """`scenario` with some settings replaced, and validated again."""
+    table = msgspec.to_builtins(scenario)
+    for key, value in settings.items():
+        section, _, leaf = full_name(key).rpartition(".")
+        (table[section] if section else table)[leaf] = value
+    return validate(tidy(table, Scenario), Scenario)
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The full name and the value of a `KEY=VALUE` argument."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"{text!r} is not KEY=VALUE. Write it like snr_db=0.")
+    if value.startswith(("[", '"', "'")):
+        try:
+            return full_name(key), tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            pass  # Such as [dcomp, auto], which is split at its commas like any other list.
+    return full_name(key), value
+
+
+def full_name(key: str) -> str:
+    """`table.key` for a setting's name as a user gave it."""
+    names, wanted = setting_names(Scenario), canonical(key)
+    wanted = _SHORT_NAMES.get(wanted, wanted)
+    for spelling in (wanted, f"{wanted}_hz"):
+        matches = [name for name in names if spelling in (name, name.rpartition(".")[2])]
+        if len(matches) > 1:
+            raise InputError(f"The setting {key} is ambiguous. Use {' or '.join(matches)}.")
+        if matches:
+            return matches[0]
+    raise InputError(f"Unknown setting {key}. {suggestion(wanted, names)}")
+
+
+def _find(source: str | Path) -> Path:
+    path, names = Path(source).expanduser(), bundled_scenarios()
+    name = str(source).lower().replace("_", "-")
+    if name in names and not path.is_file():
+        return _BUNDLED / f"{name}.toml"
+    if path.exists() or path.suffix or len(path.parts) > 1:
+        return path
+    raise InputError(
+        f"There is no scenario or file named {source}. {suggestion(name, names)}\n"
+        f"The bundled scenarios are {', '.join(names)}."
+    )
