@@ -4,7 +4,9 @@ Shapes, signs and units are in docs/conventions.md.
 """
 
 from estimators.arrays import InputError, InputWarning
+from estimators.auto import Fit, estimate
 from estimators.covariance import Covariance
+from estimators.cramer_rao import cramer_rao_deg
 from estimators.geometry import Path, dictionary, direction_grid, line_positions, steering
 from estimators.greedy import ScaleWarning, SparseEstimate, comp, dcomp, dsomp, omp, somp, wb_dcomp
 from estimators.metrics import efficiency, nmse_db
@@ -14,17 +16,20 @@ from estimators.whitening import whiten
 __all__ = [
     "Covariance",
     "HybridPrecoder",
+    "Fit",
     "InputError",
     "InputWarning",
     "Path",
     "ScaleWarning",
     "SparseEstimate",
     "comp",
+    "cramer_rao_deg",
     "dcomp",
     "dictionary",
     "direction_grid",
     "dsomp",
     "efficiency",
+    "estimate",
     "line_positions",
     "nmse_db",
     "omp",

@@ -1,0 +1,145 @@
+"""The directions that an array can tell apart, in coordinates that suit a search."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.arrays import ComplexArray, FloatArray
+from estimators.geometry import as_points
+from estimators.sensing import Dictionary
+
+# Grid points in a beamwidth, along each axis, for arrays without and with height.
+_OVERSAMPLING = {1: 4.0, 2: 2.5}
+# An array that is very wide for its number of elements gets a coarser grid, not a larger one.
+_MOST_ATOMS = 8192
+# An extent below this many wavelengths is rounding error in the positions.
+_FLAT = 1e-6
+
+
+class Manifold:
+    """Responses a(c) and their slopes, for coordinates c of shape (axes, paths).
+
+    There is a second axis if the array has height. On a flat array the coordinates are the
+    direction cosines along x and y, in which a beam has one width everywhere and endfire is no
+    barrier. On an array with depth they are azimuth and elevation, in radians.
+
+    Attributes:
+        axes: 1 or 2.
+        beamwidths: The resolution along each axis, (axes, 1).
+    """
+
+    def __init__(self, positions: ArrayLike) -> None:
+        points = as_points(positions)
+        # About the centroid, a slope is orthogonal to its response.
+        self._points = points - points.mean(axis=0)
+        extents = np.ptp(points, axis=0)
+        self.antennas = len(points)
+        self.axes = 2 if extents[1] > _FLAT else 1
+        self.has_aperture = bool(extents.max() > _FLAT)
+        self._flat = extents[2] <= _FLAT
+        if self._flat:
+            self._periods = np.array([[_period(points[:, axis])] for axis in range(self.axes)])
+            self._limits = np.minimum(self._periods / 2, 1)
+            apertures = extents[: self.axes, None]
+        else:
+            sees_behind = np.linalg.matrix_rank(self._points, _FLAT) > self.axes
+            self._limits = np.array([[np.pi if sees_behind else np.pi / 2], [np.pi / 2]])
+            self._limits = self._limits[: self.axes]
+            apertures = np.full((self.axes, 1), 2 * np.linalg.norm(self._points, axis=1).max())
+        self.beamwidths: FloatArray = 1 / (apertures + 0.5)
+
+    @cached_property
+    def cells(self) -> float:
+        """About how many beams it takes to cover every direction."""
+        return float(np.maximum(2 * self._limits / self.beamwidths, 1).prod())
+
+    @cached_property
+    def grid(self) -> FloatArray:
+        """Where the search for a new path looks, (axes, atoms)."""
+        density = min(_OVERSAMPLING[self.axes], (_MOST_ATOMS / self.cells) ** (1 / self.axes))
+        counts = np.ceil(density * 2 * self._limits / self.beamwidths).astype(int)[:, 0]
+        lines = [
+            limit * ((2 * np.arange(count) + 1) / count - 1) if width < 2 else np.zeros(1)
+            for limit, count, width in zip(self._limits, counts, self.beamwidths, strict=True)
+        ]
+        grid = np.array([axis.ravel() for axis in np.meshgrid(*lines)])
+        return grid[:, (grid**2).sum(axis=0) <= 1] if self._flat else grid
+
+    @cached_property
+    def dictionary(self) -> Dictionary:
+        """The responses over the grid, with the first element as the reference of phase."""
+        phases = (self._points - self._points[0]) @ self._directions(self.grid)[0]
+        return Dictionary(np.exp(2j * np.pi * phases), self.antennas)
+
+    def responses(self, coordinates: FloatArray) -> ComplexArray:
+        """a(c), (antennas, paths)."""
+        return np.exp(2j * np.pi * (self._points @ self._directions(coordinates)[0]))
+
+    def with_slopes(self, coordinates: FloatArray) -> ComplexArray:
+        """a(c), then ∂a/∂c along each axis, side by side: (antennas, (1 + axes) × paths)."""
+        phases = 2j * np.pi * (self._points @ self._directions(coordinates))
+        responses = np.exp(phases[0])
+        return np.hstack([responses, *(phases[1:] * responses)])
+
+    def angles_deg(self, coordinates: FloatArray) -> FloatArray:
+        """Azimuths and elevations, (2, paths). Of a set of grating lobes, the most central."""
+        if self._flat:
+            coordinates = coordinates - self._periods * np.round(coordinates / self._periods)
+        across, up, ahead = self._directions(coordinates)[0]
+        if self._flat:
+            ahead = np.sqrt(np.maximum(1 - across**2 - up**2, 0))
+        return np.degrees([np.arctan2(across, ahead), np.arctan2(up, np.hypot(across, ahead))])
+
+    def azimuth_errors_deg(self, coordinates: FloatArray, covariances: FloatArray) -> FloatArray:
+        """Standard errors of the azimuths, from those of the coordinates, (paths, axes, axes).
+
+        A step of one standard deviation each way stays finite at endfire, unlike a derivative.
+        """
+        if self._flat:
+            coordinates = coordinates - self._periods * np.round(coordinates / self._periods)
+        values, vectors = np.linalg.eigh(covariances)
+        steps = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).transpose(2, 1, 0)
+        if not self._flat:
+            return np.minimum(np.degrees(np.linalg.norm(steps[:, 0], axis=0)), 180)
+        ends = np.stack([coordinates + steps, coordinates - steps])
+        level = np.sqrt(np.maximum(1 - (ends[:, :, 1:] ** 2).sum(axis=2), 1e-12))
+        azimuths = np.degrees(np.arcsin(np.clip(ends[:, :, 0] / level, -1, 1)))
+        spread = np.linalg.norm(azimuths[0] - azimuths[1], axis=0) / 2
+        return np.maximum(spread, np.minimum(np.degrees(np.linalg.norm(steps[:, 0], axis=0)), 90))
+
+    def peaks(self, scores: FloatArray, count: int) -> FloatArray:
+        """The `count` best grid points that are a beamwidth apart, (axes, count or fewer)."""
+        remaining, chosen = scores.copy(), []
+        for _ in range(count):
+            best = int(remaining.argmax())
+            if remaining[best] == -np.inf:
+                break
+            chosen.append(best)
+            offsets = (self.grid - self.grid[:, best, None]) / self.beamwidths
+            remaining[(offsets**2).sum(axis=0) < 0.8] = -np.inf
+        return self.grid[:, chosen]
+
+    def _directions(self, coordinates: FloatArray) -> FloatArray:
+        """Unit vectors, then their derivatives along each axis: (1 + axes, 3, paths)."""
+        result = np.zeros((3, 3, coordinates.shape[1]))
+        if self._flat:
+            result[0, : self.axes] = coordinates
+            result[1, 0] = result[2, 1] = 1
+        else:
+            azimuth = coordinates[0]
+            elevation = coordinates[1] if self.axes == 2 else np.zeros_like(azimuth)
+            level, up = np.cos(elevation), np.sin(elevation)
+            result[0] = level * np.sin(azimuth), up, level * np.cos(azimuth)
+            result[1, 0], result[1, 2] = result[0, 2], -result[0, 0]
+            result[2] = -up * np.sin(azimuth), level, -up * np.cos(azimuth)
+        return result[: 1 + self.axes]
+
+
+def _period(offsets: FloatArray) -> float:
+    """The step in direction cosine that leaves the response as it was. Large if there is none."""
+    gaps = np.diff(np.sort(offsets))
+    gaps = gaps[gaps > _FLAT]
+    if len(gaps) and np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), atol=1e-4):
+        return float(1 / gaps.min())
+    return 1e6
