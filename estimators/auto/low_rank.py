@@ -11,7 +11,7 @@ from estimators.auto.likelihood import NOISE_FLOOR, Frames, Likelihood, best_pow
 from estimators.auto.model import Model
 
 MOST_RANK = 32
-RIDGE = 1.0
+RIDGE = 0.01
 AIC = 2.0
 TOL = 0.002
 ITER = 30
