@@ -3,6 +3,7 @@
 Shapes, signs and units are in docs/conventions.md.
 """
 
+from estimators import recovery
 from estimators.arrays import InputError, InputWarning
 from estimators.auto import Fit, estimate
 from estimators.covariance import Covariance
@@ -11,12 +12,13 @@ from estimators.geometry import Path, dictionary, direction_grid, line_positions
 from estimators.greedy import ScaleWarning, SparseEstimate, comp, dcomp, dsomp, omp, somp, wb_dcomp
 from estimators.metrics import efficiency, nmse_db
 from estimators.precoding import HybridPrecoder, realise
+from estimators.rate import rate_loss_percent
 from estimators.whitening import whiten
 
 __all__ = [
     "Covariance",
-    "HybridPrecoder",
     "Fit",
+    "HybridPrecoder",
     "InputError",
     "InputWarning",
     "Path",
@@ -33,7 +35,9 @@ __all__ = [
     "line_positions",
     "nmse_db",
     "omp",
+    "rate_loss_percent",
     "realise",
+    "recovery",
     "somp",
     "steering",
     "wb_dcomp",

@@ -18,7 +18,7 @@ def efficiency(estimate: ArrayLike | Covariance, truth: ArrayLike | Covariance, 
         rank: Number of dominant eigenvectors in Û and U.
     """
     found, true = as_covariance(estimate, "estimate"), as_covariance(truth, "truth")
-    _check_comparable(found.factor, true.factor)
+    check_comparable(found.factor, true.factor)
     collected = _energy(adjoint(found.precoder(rank)) @ true.factor)
     return min(1.0, collected / float(true.eigenvalues[:rank].sum()))
 
@@ -31,12 +31,12 @@ def nmse_db(estimate: ArrayLike | Covariance, truth: ArrayLike | Covariance) -> 
         truth: True covariance R, in either form.
     """
     if isinstance(estimate, Covariance) and isinstance(truth, Covariance):
-        _check_comparable(estimate.factor, truth.factor)
+        check_comparable(estimate.factor, truth.factor)
         # Both live in the span of their factors, where they are small matrices.
         coordinates = np.linalg.qr(np.hstack([estimate.factor, truth.factor]), mode="r")
         estimate, truth = map(Covariance, np.hsplit(coordinates, [estimate.factor.shape[1]]))
     found, true = _matrix(estimate, "estimate"), _matrix(truth, "truth")
-    _check_comparable(found, true)
+    check_comparable(found, true)
     scale = np.abs(true).max()
     return decibels(_energy((found - true) / scale) / _energy(true / scale))
 
@@ -49,7 +49,7 @@ def _energy(matrix: ComplexArray) -> float:
     return float(np.vdot(matrix, matrix).real)
 
 
-def _check_comparable(estimate: ComplexArray, truth: ComplexArray) -> None:
+def check_comparable(estimate: ComplexArray, truth: ComplexArray) -> None:
     if len(estimate) != len(truth):
         raise InputError(f"estimate has {len(estimate)} antennas, but truth has {len(truth)}.")
     if not truth.any():
