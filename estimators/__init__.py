@@ -11,6 +11,7 @@ from estimators.cramer_rao import cramer_rao_deg
 from estimators.geometry import Path, dictionary, direction_grid, line_positions, steering
 from estimators.greedy import ScaleWarning, SparseEstimate, comp, dcomp, dsomp, omp, somp, wb_dcomp
 from estimators.metrics import efficiency, nmse_db
+from estimators.multi_antenna import MultiAntennaEstimate, multi_antenna_dcomp
 from estimators.precoding import HybridPrecoder, realise
 from estimators.rate import rate_loss_percent
 from estimators.whitening import whiten
@@ -21,6 +22,7 @@ __all__ = [
     "HybridPrecoder",
     "InputError",
     "InputWarning",
+    "MultiAntennaEstimate",
     "Path",
     "ScaleWarning",
     "SparseEstimate",
@@ -33,6 +35,7 @@ __all__ = [
     "efficiency",
     "estimate",
     "line_positions",
+    "multi_antenna_dcomp",
     "nmse_db",
     "omp",
     "rate_loss_percent",

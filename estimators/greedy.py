@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.arrays import ComplexArray, FloatArray, InputError, InputWarning, IntArray
+from estimators.arrays import FloatArray, InputError, InputWarning, IntArray
 from estimators.covariance import Covariance, square_root
 from estimators.pursuit import (
     Pursuit,

@@ -64,9 +64,8 @@ def whiten(combiners: ArrayLike, samples: ArrayLike) -> tuple[ComplexArray, Comp
 
 def measure(combiners: ArrayLike, samples: ArrayLike) -> Measurements:
     """Check, whiten and summarise frames. The arguments are those of `whiten`."""
-    weights, snapshots = as_frames(combiners, samples)
-    whiteners = _triangular_whiteners(weights)
-    return Measurements(whiteners @ weights, compress(whiteners @ snapshots), snapshots.shape[2])
+    weights, snapshots = whiten_symbols(*as_frames(combiners, samples), symbols=1)
+    return Measurements(weights, compress(snapshots), snapshots.shape[2])
 
 
 def measure_symbols(combiners: ArrayLike, precoders: ArrayLike, samples: ArrayLike) -> Measurements:
@@ -94,10 +93,17 @@ def measure_symbols(combiners: ArrayLike, precoders: ArrayLike, samples: ArrayLi
     weights, snapshots = as_frames(
         weights.reshape(-1, chains, antennas), received.reshape(frames * symbols, chains, -1)
     )
-    whiteners = _triangular_whiteners(weights)
-    stacked = (frames, symbols * chains, -1)
-    factors = compress((whiteners @ snapshots).reshape(stacked))
-    return Measurements((whiteners @ weights).reshape(stacked), factors, snapshots.shape[2], sent)
+    weights, snapshots = whiten_symbols(weights, snapshots, symbols)
+    return Measurements(weights, compress(snapshots), snapshots.shape[2], sent)
+
+
+def whiten_symbols(
+    combiners: ComplexArray, snapshots: ComplexArray, symbols: int
+) -> tuple[ComplexArray, ComplexArray]:
+    """Whiten what `as_frames` returned, and stack the rows of each `symbols` entries as a frame."""
+    whiteners = _triangular_whiteners(combiners)
+    stacked = (len(combiners) // symbols, symbols * combiners.shape[1], -1)
+    return (whiteners @ combiners).reshape(stacked), (whiteners @ snapshots).reshape(stacked)
 
 
 def as_frames(combiners: ArrayLike, samples: ArrayLike) -> tuple[ComplexArray, ComplexArray]:

@@ -1,16 +1,16 @@
-"""The one place where a scenario becomes a front end, and where hardware differs from simulation."""
+"""The one place where a scenario becomes a front end, real or simulated."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from sim_backend.channel_file import load_channel
 
 from drivers.front_end import Array, FrontEnd, Mobile, wiring
 from estimators.arrays import ComplexArray, FloatArray, InputError
 from estimators.geometry import line_positions
 from hil import limits
 from hil.scenario.settings import ArraySettings, Scenario
-from sim_backend.channel_file import load_channel
 from sim_backend.channels import Channel, ray_channel
 from sim_backend.recorded import RecordedChannel
 from sim_backend.simulated import SimulatedArray

@@ -24,7 +24,8 @@ _QUANTITY = re.compile(rf"({_NUMBER})\s*([a-zA-Z°]*)")
 _UNITS = {"_db": ("db",), "_deg": ("deg", "°")}
 # TOML wants `10.5 GHz` quoted and `True` in lower case. People do neither.
 _BARE_VALUE = re.compile(
-    rf"^([ \t]*[\w.-]+[ \t]*=[ \t]*)({_NUMBER}[ \t]*(?:[kmg]?hz|db|deg|°)|true|false)([ \t]*(?:#.*)?)$",
+    rf"^([ \t]*[\w.-]+[ \t]*=[ \t]*)({_NUMBER}[ \t]*(?:[kmg]?hz|db|deg|°)|true|false)"
+    r"([ \t]*(?:#.*)?)$",
     re.IGNORECASE | re.MULTILINE,
 )
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

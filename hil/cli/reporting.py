@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -25,9 +25,9 @@ class Program(click.Group):
         super().__init__(*args, **kwargs)
         self.params.append(_debug_option())
 
-    def main(self, args: Sequence[str] | None = None, *more: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
-        with reported(debug="--debug" in (sys.argv if args is None else args)):
-            sys.exit(super().main(args, *more, **extra, standalone_mode=False) or 0)
+    def __call__(self, **extra: Any) -> NoReturn:
+        with reported(debug="--debug" in sys.argv):
+            sys.exit(self.main(**extra, standalone_mode=False) or 0)
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def reported(debug: bool) -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_: say(f"Warning: {message}")  # type: ignore[misc]
+    warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
     try:
         yield
     except click.exceptions.NoArgsIsHelpError as error:

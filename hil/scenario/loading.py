@@ -41,6 +41,8 @@ def load_scenario(source: str | Path | None = None, settings: Mapping[str, Any] 
         table = tidy(table, Scenario)
         table.setdefault("name", path.stem)
         scenario = validate(table, Scenario)
+        if any(":" in name for name in scenario.estimation.estimators):
+            raise InputError("a file cannot name code to run. Give module:function to --estimator.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     files = {

@@ -1,0 +1,64 @@
+"""The estimators by name, as `run`, `replay` and `sweep` share them."""
+
+from collections.abc import Callable, Iterable
+
+import msgspec
+
+from drivers.front_end import Array
+from estimators.arrays import InputError
+from hil.methods.auto import Auto
+from hil.methods.method import Method, Setup
+from hil.methods.plugin import Plugin
+from hil.methods.pursuits import DynamicPursuit, FixedPursuit, Omp
+from hil.scenario.settings import EstimationSettings, Scenario
+from hil.settings_file import suggestion
+
+METHODS: dict[str, Callable[[str, Setup], Method]] = {
+    "omp": Omp,
+    "somp": FixedPursuit,
+    "comp": FixedPursuit,
+    "dsomp": DynamicPursuit,
+    "dcomp": DynamicPursuit,
+    "wb-dcomp": DynamicPursuit,
+    "auto": Auto,
+}
+
+
+def method_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Estimator names in their own spelling, each once."""
+    spelled = [name if ":" in name else name.strip().lower().replace("_", "-") for name in names]
+    for name in spelled:
+        if ":" not in name and name not in METHODS:
+            raise InputError(
+                f"There is no estimator named {name}. {suggestion(name, METHODS)}\n"
+                f"The estimators are {', '.join(METHODS)}, or your own as module:function."
+            )
+    return tuple(dict.fromkeys(spelled))
+
+
+def build_methods(names: Iterable[str], setup: Setup) -> dict[str, Method]:
+    """Estimators by name. A name with a colon imports code: pass one only from a command line."""
+    return {name: METHODS.get(name, Plugin)(name, setup) for name in method_names(names)}
+
+
+def estimation_for(scenario: Scenario) -> EstimationSettings:
+    """The scenario's estimation settings. `paths` defaults to a modelled channel's own count."""
+    settings = scenario.estimation
+    modelled = scenario.front_end == "simulated" and not scenario.channel.file
+    paths = settings.paths or (scenario.channel.path_count if modelled else None)
+    return msgspec.structs.replace(
+        settings, estimators=method_names(settings.estimators), paths=paths
+    )
+
+
+def setup_for(settings: EstimationSettings, array: Array) -> Setup:
+    """With no number of paths given, it is half the chains."""
+    return Setup(array, settings.paths or max(array.chains // 2, 1), settings.atoms)
+
+
+def rank_for(settings: EstimationSettings, setup: Setup) -> int:
+    """The number of eigenvectors in η and in the precoder. It defaults to the number of paths."""
+    antennas = setup.array.antennas
+    if settings.rank and settings.rank > antennas:
+        raise InputError(f"rank is {settings.rank}, but the array has only {antennas} antennas.")
+    return settings.rank or min(setup.paths, antennas)
