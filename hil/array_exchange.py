@@ -1,0 +1,180 @@
+"""Arrays that users bring and take away, in NumPy's and MATLAB's files. See docs/files.md."""
+
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import ComplexArray, FloatArray, InputError
+from hil import limits
+from hil.errors import RunError
+from hil.update import Update
+from sim_backend.array_files.opening import ArrayFile, listing, open_arrays
+from sim_backend.array_files.values import (
+    as_native_complex,
+    check_range,
+    finite_rows,
+    report_dropped,
+)
+from sim_backend.array_files.variable import Variable
+
+FORMAT_VERSION = 1
+
+
+def load_frames(path: Path) -> tuple[ComplexArray, ComplexArray, FloatArray | None]:
+    """A user's own `combiners`, `samples` and, if they are there, `positions`.
+
+    Frames with a NaN or infinity are dropped, with one `InputWarning`.
+
+    Returns:
+        The combiners, (frames, chains, antennas), which may be read-only; the samples, (frames,
+        chains, bins); and the positions, (antennas,), (antennas, 2) or (antennas, 3), or None.
+    """
+    with open_arrays(path) as file:
+        weights, captured = _required(file, "combiners"), _required(file, "samples")
+        frames, chains, antennas, bins = _frame_sizes(path, weights, captured)
+        if captured.kind == "real":
+            raise InputError(f"{path}: {captured} is real-valued. It must be complex (I/Q).")
+        combiners = as_native_complex(file.load(weights)).reshape(-1, chains, antennas)
+        samples = as_native_complex(file.load(captured)).reshape(frames, chains, bins)
+        positions = _positions(file, antennas)
+    kept = finite_rows(combiners) & finite_rows(samples)
+    report_dropped(path, kept, "frame")
+    if not kept.all():
+        combiners, samples = combiners[kept] if len(combiners) > 1 else combiners, samples[kept]
+    check_range(path, combiners, "combiners")
+    check_range(path, samples, "samples")
+    return np.broadcast_to(combiners, (len(samples), chains, antennas)), samples, positions
+
+
+def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a path that `save_result` could not write, or that is one of the run's `inputs`."""
+    if path.suffix.lower() not in (".npz", ".mat"):
+        raise InputError(f"--out {path} must end in .npz or .mat.")
+    try:
+        if path.exists():
+            if not path.is_file() or not os.access(path, os.W_OK):
+                cause = "read-only" if path.is_file() else "not a file"
+                raise InputError(f"--out {path} cannot be written: it is {cause}.")
+            if any(source.exists() and source.samefile(path) for source in inputs):
+                raise InputError(f"--out {path} would overwrite the input. Choose another name.")
+        probe = _scratch(path)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        cause = "its folder does not exist" if error.errno == 2 else str(error.strerror)
+        raise InputError(f"--out {path} cannot be written: {cause}.") from None
+
+
+def save_result(path: Path, update: Update) -> None:
+    """Write an estimate to exactly `path`, a .npz or .mat file: all of it, or nothing."""
+    variables, scratch = _result_variables(update), _scratch(path)
+    try:
+        with scratch.open("xb") as file:
+            if path.suffix.lower() == ".mat":
+                from scipy.io import savemat
+
+                savemat(file, variables, oned_as="column")
+            else:
+                np.savez(file, **variables)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path.resolve())
+    except OSError as error:
+        raise RunError(f"{path} could not be written: {error.strerror or error}.") from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch(path: Path) -> Path:
+    """A new name on the same disk as the file, even if `path` is a link to it."""
+    return path.resolve().with_name(f".hil-{secrets.token_hex(6)}.part")
+
+
+def _result_variables(update: Update) -> dict[str, Any]:
+    def of_paths(field: str) -> NDArray[Any]:
+        return np.array([getattr(path, field) for path in update.paths], dtype=float)
+
+    variables = {
+        "format_version": FORMAT_VERSION,
+        "estimator": update.estimator,
+        "frames": update.frames,
+        "covariance": update.covariance,
+        "precoder": update.precoder,
+        "analog": update.analog,
+        "baseband": update.baseband,
+        "angles_deg": of_paths("angle_deg"),
+        "powers_db": of_paths("power_db"),
+    }
+    for name, field in (
+        ("elevations_deg", "elevation_deg"),
+        ("standard_errors_deg", "standard_error_deg"),
+        ("departures_deg", "departure_deg"),
+    ):
+        if not np.isnan(values := of_paths(field)).all():
+            variables[name] = values
+    if update.transmit is not None:
+        variables["transmit_covariance"] = update.transmit.covariance
+        variables["transmit_precoder"] = update.transmit.precoder
+    return variables
+
+
+def _required(file: ArrayFile, name: str) -> Variable:
+    variable = file.find(name)
+    if variable is None:
+        raise InputError(
+            f"{file.path} has no variable {name}: it holds {listing(file.variables)}.\n"
+            "Save combiners and samples in it, or play a digital array with run --channel-file."
+        )
+    if variable.kind == "other" or variable.size == 0:
+        cause = "is not an array of numbers" if variable.kind == "other" else "is empty"
+        raise InputError(f"{file.path}: {variable.name} {cause}.")
+    return variable
+
+
+def _frame_sizes(path: Path, combiners: Variable, samples: Variable) -> tuple[int, int, int, int]:
+    """T, M, N and K, once the two shapes agree and are within the limits."""
+    frames, chains, bins = (*samples.shape, 1, 1, 1)[:3]
+    if not 1 <= len(samples.shape) <= 3 or combiners.shape[:-1] not in (
+        (frames, chains),
+        (1, chains),
+        (chains,),
+    ):
+        raise InputError(
+            f"{path}: combiners is {combiners.dimensions} and samples is {samples.dimensions}, "
+            "which do not match.\nThey must be frames×chains×antennas (or chains×antennas), and "
+            "frames×chains (or frames×chains×bins)."
+        )
+    antennas = combiners.shape[-1]
+    for name, count, limit in (
+        ("antennas", antennas, limits.ANTENNAS),
+        ("chains", chains, min(limits.CHAINS, antennas)),
+        ("bins", bins, limits.BINS),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{path} has {count} {name}, and the limit is {limit} here. Check that combiners "
+                f"({combiners.dimensions}) is frames×chains×antennas."
+            )
+    return frames, chains, antennas, bins
+
+
+def _positions(file: ArrayFile, antennas: int) -> FloatArray | None:
+    variable = file.find("positions")
+    if variable is None or variable.size == 0:
+        return None
+    upright = [(antennas,), (antennas, 1), (antennas, 2), (antennas, 3)]
+    if variable.kind != "real" or not {variable.shape, variable.shape[::-1]} & set(upright):
+        raise InputError(
+            f"{file.path}: {variable} must be real, in wavelengths, with one to three coordinates "
+            f"for each of {antennas} antennas."
+        )
+    values = file.load(variable)
+    points = (values if variable.shape in upright else values.T).reshape(antennas, -1)
+    if not np.isfinite(points).all():
+        raise InputError(f"{file.path}: {variable.name} has a NaN or infinity.")
+    return np.ascontiguousarray(points[:, 0] if points.shape[1] == 1 else points, dtype=float)

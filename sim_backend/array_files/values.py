@@ -1,0 +1,51 @@
+"""What the numbers in a file must be, for a run to use them."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import BoolArray, ComplexArray, InputError, InputWarning
+
+# Frames travel in single precision, 1e-38 to 3e38. This leaves room for array gain and weak paths.
+_LEAST_PEAK, _MOST_PEAK = 1e-30, 1e30
+
+
+def as_native_complex(values: NDArray[Any]) -> ComplexArray:
+    """`values` in C order and this machine's byte order; in single precision if they were."""
+    single = np.can_cast(values.dtype, np.complex64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.ascontiguousarray(values, np.complex64 if single else np.complex128)
+
+
+def finite_rows(values: ComplexArray) -> BoolArray:
+    """Whether each entry along the first axis is wholly finite."""
+    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+
+
+def report_dropped(path: Path, kept: BoolArray, unit: str) -> None:
+    """Warn of the snapshots or frames that are not `kept`, or refuse a file with none left."""
+    if not kept.any():
+        raise InputError(f"{path} has a NaN or infinity in every {unit}, so there is none to use.")
+    if not kept.all():
+        warnings.warn(
+            f"{path}: dropped {np.count_nonzero(~kept)} of {len(kept)} {unit}s for a NaN or "
+            f"infinity. The first is {unit} {kept.argmin()}, counting from 0.",
+            InputWarning,
+            stacklevel=3,
+        )
+
+
+def check_range(path: Path, values: ComplexArray, name: str) -> None:
+    """Refuse finite values that are all zero, or that single precision cannot carry."""
+    parts = values.reshape(-1).view(values.real.dtype)
+    peak = max(float(parts.max()), -float(parts.min()))
+    if peak == 0:
+        raise InputError(f"{path}: the {name} are all zero.")
+    if not _LEAST_PEAK <= peak <= _MOST_PEAK:
+        raise InputError(
+            f"{path}: the largest of the {name} is {peak:.3g}, and single precision needs it "
+            f"between {_LEAST_PEAK:g} and {_MOST_PEAK:g}. Rescale them."
+        )
