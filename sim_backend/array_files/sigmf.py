@@ -36,7 +36,7 @@ def is_sigmf(path: Path) -> bool:
 
 
 def sigmf_variable(path: Path, files: ExitStack) -> Variable:
-    """(captures, samples, channels) for several captures of one length, else (samples, channels)."""
+    """(captures, samples, channels) if the captures are of one length, else (samples, channels)."""
     stem = path.stem if path.suffix.lower() in (_META, _DATA) else path.name
     if path.name.lower().endswith(_ARCHIVES):
         meta_file, data_file = _archived(files.enter_context(path.open("rb")), files)

@@ -1,0 +1,143 @@
+"""The numbers behind every plot, worked out from the factor F so that R = F Fᴴ is never formed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import ComplexArray, FloatArray, adjoint
+from estimators.geometry import Path, as_points, steering
+from hil.update import Update
+
+_COMPONENTS = 128
+_ELEVATIONS = 8
+_MOST_RESPONSES = 2**19
+_OVERSAMPLING = 8
+
+
+@dataclass(frozen=True)
+class Curve:
+    """y against x, which ascends."""
+
+    x: FloatArray
+    y: FloatArray
+
+
+def in_db(powers: FloatArray) -> FloatArray:
+    """10 log₁₀, with a floor below anything that single precision can carry."""
+    return 10 * np.log10(np.maximum(powers, 1e-100))
+
+
+def components(factor: ComplexArray) -> ComplexArray:
+    """A factor of R whose columns are √λ times its eigenvectors, strongest first.
+
+    Past rank 128, it is a randomised approximation of the strongest 128.
+    """
+    factor = np.asarray(factor, dtype=np.complex128)
+    if min(factor.shape) > _COMPONENTS:
+        sketch = np.random.default_rng(0).standard_normal((len(factor), _COMPONENTS))
+        basis = np.linalg.qr(factor @ adjoint(sketch.T @ factor))[0]
+        factor = basis @ np.linalg.qr(adjoint(factor) @ basis, mode="r").conj().T
+    elif factor.shape[1] > len(factor):
+        factor = adjoint(np.linalg.qr(adjoint(factor), mode="r"))
+    return factor @ np.linalg.eigh(adjoint(factor) @ factor)[1][:, ::-1]
+
+
+def eigenvalues_db(strongest: ComplexArray) -> FloatArray:
+    """The eigenvalues of R over the largest, from its `components`. There are none if R is zero."""
+    values = np.sum(np.abs(strongest) ** 2, axis=0)
+    return in_db(values / values[0]) if values.any() else np.zeros(0)
+
+
+def magnitudes(factor: ComplexArray, most: int) -> FloatArray:
+    """|R| over its largest entry, for at most `most` evenly spaced antennas."""
+    chosen = np.linspace(0, len(factor) - 1, min(most, len(factor))).round().astype(int)
+    rows = factor[chosen].astype(np.complex128)
+    sizes = np.abs(rows @ adjoint(rows))
+    return sizes / (sizes.max() or 1.0)
+
+
+def spectrum(factor: ComplexArray, positions: FloatArray | None, paths: Sequence[Path]) -> Curve:
+    """aᴴ R a / N² in dB against azimuth, so that a lone path peaks at its own power.
+
+    With unknown positions it is the diagonal of R, against the antenna's number.
+    """
+    return pattern(factor if positions is None else factor / len(factor), positions, paths)
+
+
+def beams(update: Update) -> tuple[Curve, Curve]:
+    """The patterns of the eigenvector precoder, and of the nearest that the array can realise."""
+    positions, paths = update.receive.positions, update.paths
+    realised = update.analog @ update.baseband
+    return pattern(update.precoder, positions, paths), pattern(realised, positions, paths)
+
+
+def pattern(weights: ComplexArray, positions: FloatArray | None, paths: Sequence[Path]) -> Curve:
+    """‖Wᴴ a(θ)‖² in dB against azimuth, or ‖W‖² row by row if the positions are unknown.
+
+    For an array with height, it is the largest over the elevations of the strongest paths.
+
+    Args:
+        weights: W, (antennas, columns).
+        positions: In wavelengths, or None.
+        paths: Their directions are among those evaluated, so that no narrow peak is missed.
+    """
+    weights = np.asarray(weights, dtype=np.complex128)
+    if positions is None:
+        return Curve(np.arange(len(weights), dtype=float), in_db(_row_powers(weights)))
+    points = as_points(positions)
+    # Within one elevation, the elements above each other act as one.
+    level, element = np.unique(points[:, 0] + 1j * points[:, 2], return_inverse=True)
+    uniform = _is_long_uniform_line(level)
+    most = 2**14 if uniform else _MOST_RESPONSES // len(level)
+    count = min(max(361, 4 * _OVERSAMPLING * np.ptp(level.real)), most)
+    marked = np.clip([path.angle_deg for path in paths[:64]], -90, 90)
+    angles_deg = np.union1d(np.linspace(-90, 90, int(count)), marked)
+    powers = np.zeros(len(angles_deg))
+    for elevation_deg in {path.elevation_deg or 0.0 for path in paths[:_ELEVATIONS]} or {0.0}:
+        tilt = np.exp(-2j * np.pi * points[:, 1] * np.sin(np.radians(elevation_deg)))
+        summed = np.zeros((len(level), weights.shape[1]), dtype=np.complex128)
+        np.add.at(summed, element, tilt[:, None] * weights)
+        cut = _cut_by_fft if uniform else _cut
+        powers = np.maximum(powers, cut(summed, level, angles_deg, elevation_deg))
+    return Curve(angles_deg, in_db(powers))
+
+
+def history(updates: Sequence[Update]) -> tuple[str, list[Curve]]:
+    """Which measure the run has, "eta" or "measured_gain_db", and its course for each estimator."""
+    measure = "eta" if any(update.eta is not None for update in updates) else "measured_gain_db"
+    courses = []
+    for update in updates:
+        values = {point.frames: getattr(point, measure) for point in (*update.history, update)}
+        points = np.array(sorted(values.items()), dtype=float)
+        courses.append(Curve(*points[np.isfinite(points[:, 1])].T))
+    return measure, courses
+
+
+def _is_long_uniform_line(level: ComplexArray) -> bool:
+    steps = np.diff(level)
+    return len(level) > 16 and not level.imag.any() and np.allclose(steps, steps[0], atol=1e-4)
+
+
+def _cut(
+    weights: ComplexArray, level: ComplexArray, angles_deg: FloatArray, elevation_deg: float
+) -> FloatArray:
+    points = np.column_stack([level.real, np.zeros(len(level)), level.imag])
+    return _row_powers(adjoint(steering(points, angles_deg, elevation_deg)) @ weights)
+
+
+def _cut_by_fft(
+    weights: ComplexArray, level: ComplexArray, angles_deg: FloatArray, elevation_deg: float
+) -> FloatArray:
+    # The power's own series has only 2N − 1 terms, so one long transform serves every column.
+    length = len(level)
+    lags = np.fft.ifft(_row_powers(np.fft.fft(weights, 2 * length, axis=0)))[:length]
+    size = 8 * _OVERSAMPLING * length
+    powers = np.fft.hfft(lags, size)
+    spacing = np.ptp(level.real) / (length - 1)
+    turns = spacing * np.cos(np.radians(elevation_deg)) * np.sin(np.radians(angles_deg))
+    return powers[np.round(turns % 1 * size).astype(int) % size]
+
+
+def _row_powers(matrix: ComplexArray) -> FloatArray:
+    return np.sum(matrix.real**2 + matrix.imag**2, axis=1)

@@ -1,0 +1,153 @@
+"""The dashboard's plots, each in a box of whatever size it is given."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.arrays import ComplexArray, FloatArray
+from estimators.geometry import Path
+from hil.display import curves
+from hil.display.canvas import Area, Look
+from hil.display.charts import LABEL, Tick, axes, box, heat_map, say_empty
+from hil.update import Update
+
+MARK = "bold color(208)"
+_SPECTRUM = tuple(f"color({number})" for number in (25, 26, 32, 33, 39, 45))
+_EIGENVALUES = tuple(f"color({number})" for number in (61, 98, 134, 170))
+_IDEAL, _REALISED = "color(103)", "color(41)"
+_SERIES = (39, 208, 41, 170, 178, 203, 44, 141)
+_SYMBOLS = "*o+x#%@&"
+_SPECTRUM_DB, _BEAM_DB, _EIGENVALUE_DB = 30, 25, 40
+
+
+def series(look: Look, index: int) -> tuple[str, str | None]:
+    """The style of an estimator's line, and its symbol if colour cannot tell it apart."""
+    dotted = look.unicode and (look.colours or index == 0)
+    style = f"color({_SERIES[index % len(_SERIES)]})"
+    return style, None if dotted else _SYMBOLS[index % len(_SYMBOLS)]
+
+
+def spectrum(
+    area: Area,
+    title: str,
+    factor: ComplexArray,
+    positions: FloatArray | None,
+    paths: Sequence[Path],
+) -> None:
+    """The angle spectrum, with each path's number over it."""
+    inside = box(area, "Power by antenna" if positions is None else title, [("dB", LABEL)])
+    if not factor.any():
+        return say_empty(inside, "no power")
+    curve = curves.spectrum(factor, positions, paths)
+    marked = () if positions is None else paths
+    x_ticks = _x_ticks(curve, positions)
+    plot = axes(area, x_ticks, _db_ticks(curve.y.max(), _SPECTRUM_DB), headroom=bool(marked))
+    heights = plot.peaks(curve)
+    plot.fill(heights, _SPECTRUM)
+    margin = plot.area.left - inside.left
+    # The strongest are drawn last, so that they show where two share a column.
+    for number, path in reversed(list(enumerate(marked[:64], start=1))):
+        x = int(plot.column(path.angle_deg))
+        y = int(plot.row(heights[x])) if len(heights) else 0
+        inside.put(margin + x, y, area.spell("▼"), MARK)
+        if number < 10 and y:
+            inside.put(margin + x, y - 1, str(number), MARK)
+        elif number < 10:
+            inside.put(margin + x + 1, y, str(number), MARK)
+
+
+def beam(area: Area, update: Update) -> None:
+    """The eigenvector precoder's pattern, and that of the nearest that the array can realise."""
+    look, positions = area.look, update.receive.positions
+    ideal_symbol = None if look.unicode and look.colours else "."
+    realised_symbol = None if look.unicode else "*"
+    legend = [
+        (f"{realised_symbol or '━'} realisable", _REALISED),
+        (f"{ideal_symbol or '━'} ideal", _IDEAL),
+        (f"dB, rank {update.precoder.shape[1]}", LABEL),
+    ]
+    inside = box(area, "Weights" if positions is None else "Beam", legend)
+    if not update.receive.factor.any():
+        return say_empty(inside, "no beam")
+    ideal, realised = curves.beams(update)
+    top_db = max(ideal.y.max(), realised.y.max())
+    plot = axes(area, _x_ticks(ideal, positions), _db_ticks(top_db, _BEAM_DB))
+    plot.trace(ideal, _IDEAL, ideal_symbol)
+    plot.trace(realised, _REALISED, realised_symbol)
+
+
+def transmit_beam(
+    area: Area, precoder: ComplexArray, positions: FloatArray | None, paths: Sequence[Path]
+) -> None:
+    box(area, "Mobile's beam", [(f"dB, rank {precoder.shape[1]}", LABEL)])
+    curve = curves.pattern(precoder, positions, paths)
+    plot = axes(area, _x_ticks(curve, positions), _db_ticks(curve.y.max(), _BEAM_DB))
+    plot.trace(curve, _IDEAL, None if area.look.unicode else "*")
+
+
+def covariance(area: Area, factor: ComplexArray, coloured: bool) -> None:
+    inside = box(area, "Covariance", [("|R|", LABEL)])
+    if not factor.any():
+        return say_empty(inside, "zero")
+    # A cell is twice as tall as it is wide.
+    height = min(inside.height, inside.width // 2)
+    left, top = (inside.width - 2 * height) // 2, (inside.height - height) // 2
+    values = curves.magnitudes(factor, max(2 * height, 1))
+    heat_map(inside.part(left, top, 2 * height, height), values, coloured)
+
+
+def eigenvalues(area: Area, strongest: ComplexArray) -> None:
+    """The largest eigenvalues of R, from its `components`, relative to the first."""
+    inside = box(area, "Eigenvalues", [("dB", LABEL)])
+    values_db = curves.eigenvalues_db(strongest)
+    room = inside.width - 4
+    if not len(values_db) or room < 1:
+        return say_empty(inside, "zero")
+    count = min(len(strongest), room, max(len(values_db), 8))
+    pitch = room // count
+    count = min(len(strongest), room // pitch)
+    bar = pitch - (pitch > 1)
+    x_ticks = [(0, ""), (room, ""), (bar / 2, "1"), ((count - 1) * pitch + bar / 2, str(count))]
+    plot = axes(area, x_ticks, _db_ticks(0, _EIGENVALUE_DB))
+    heights = np.full(room, -np.inf)
+    for index, value_db in enumerate(values_db[:count]):
+        heights[index * pitch : index * pitch + bar] = value_db
+    plot.fill(heights, _EIGENVALUES)
+
+
+def history(area: Area, updates: Sequence[Update]) -> None:
+    """η for each estimator over the run, or where there is no truth, the measured gain."""
+    measure, courses = curves.history(updates)
+    values = np.concatenate([course.y for course in courses])
+    if not len(values):
+        return say_empty(box(area, "History"), "no truth, no probes")
+    if measure == "eta":
+        low = min(math.floor(max(values.min(), 0) * 5) / 5, 0.8)
+        y_ticks = [(value, f"{value:.1f}") for value in (low, 1.0, (low + 1) / 2)]
+    else:
+        top_db = math.ceil(values.max() + 0.01)
+        y_ticks = _db_ticks(top_db, top_db - math.floor(min(values.min(), 0, top_db - 1)))
+    styles = [series(area.look, index) for index in range(len(updates))]
+    legend = [
+        (f"{symbol or '━'} {update.estimator}", style)
+        for update, (style, symbol) in zip(updates, styles, strict=True)
+    ]
+    title = "η by frame" if measure == "eta" else "Measured gain, dB"
+    box(area, title, legend if len(legend) > 1 else ())
+    frames = max(update.frames for update in updates)
+    plot = axes(area, [(n, f"{n:,}") for n in (0, frames, frames // 2)], y_ticks)
+    for course, (style, symbol) in reversed(list(zip(courses, styles, strict=True))):
+        plot.trace(course, style, symbol)
+
+
+def _x_ticks(curve: curves.Curve, positions: FloatArray | None) -> list[Tick]:
+    if positions is None:
+        return [(0, "1"), (len(curve.x) - 1, str(len(curve.x)))]
+    return [(angle, f"{angle}°") for angle in (-90, 90, 0, -30, 30, -60, 60)]
+
+
+def _db_ticks(peak_db: float, span_db: int) -> list[Tick]:
+    top = math.ceil(round(peak_db, 3))
+    inner = range(top // 10 * 10, top - span_db, -10) if span_db <= 100 else ()
+    return [(value, str(value)) for value in (top - span_db, top, *inner)]

@@ -1,0 +1,86 @@
+"""An update in words. The project's own words are ASCII, so they suit any log or terminal."""
+
+from estimators.geometry import Path
+from hil.errors import printable
+from hil.update import Update
+
+_PATHS_IN_A_LINE = 4
+_PATHS_IN_A_RESULT = 16
+
+
+def line(update: Update) -> str:
+    """One line, for a log."""
+    angles = " ".join(f"{path.angle_deg:+.1f}" for path in update.paths[:_PATHS_IN_A_LINE])
+    more = len(update.paths) - _PATHS_IN_A_LINE
+    parts = [
+        update.estimator.ljust(max(map(len, update.estimators), default=0)),
+        f"frames {update.frames}",
+        f"lost {update.lost}",
+        *scores(update),
+        f"paths {angles} deg" + (f" and {more} more" if more > 0 else "") if angles else "no paths",
+        *_faults(update),
+    ]
+    if update.health.frame_rate_hz:
+        parts.append(f"{update.health.frame_rate_hz:.0f} frames/s")
+    return printable("  ".join([*parts, "final"] if update.final else parts))
+
+
+def result(updates: list[Update]) -> list[str]:
+    """The lines that stay on the terminal when the dashboard closes."""
+    newest = max(updates, key=lambda update: update.frames)
+    counts = ", ".join([f"{newest.frames} frames", f"{newest.lost} lost", *_faults(newest)])
+    lines = [f"{title(newest)}: {counts}"]
+    for update in updates:
+        name = update.estimator if update.final else f"{update.estimator} (not final)"
+        lines.append(f"{name}: {', '.join([*scores(update), f'window {update.window}'])}")
+        lines += [f"  {_path(path)}" for path in update.paths[:_PATHS_IN_A_RESULT]]
+        if len(update.paths) > _PATHS_IN_A_RESULT:
+            lines.append(f"  and {len(update.paths) - _PATHS_IN_A_RESULT} weaker paths")
+    return [printable(text) for text in lines]
+
+
+def title(update: Update) -> str:
+    """The scenario and the array."""
+    size = f"{counted(len(update.receive.factor), 'antenna')}, {counted(update.chains, 'chain')}"
+    return ", ".join(filter(None, dict.fromkeys([update.scenario, update.array, size])))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def scores(update: Update) -> list[str]:
+    """Whichever measures of the estimate the update has."""
+    forms = (
+        ("eta {:.3f}", update.eta),
+        ("NMSE {:.1f} dB", update.nmse_db),
+        ("measured gain {:.1f} dB", update.measured_gain_db),
+        ("predicted gain {:.1f} dB", update.predicted_gain_db),
+        ("prediction error {:.1f} dB", update.prediction_error_db),
+        ("model {}", update.model),
+        ("changed", update.changed or None),
+    )
+    return [form.format(value) for form, value in forms if value is not None]
+
+
+def _faults(update: Update) -> list[str]:
+    health = update.health
+    counts = {
+        "clipped": health.clipped,
+        "rejected": health.rejected,
+        "reconnects": health.reconnects,
+        "recoveries": health.recoveries,
+    }
+    faults = [f"{name} {count}" for name, count in counts.items() if count]
+    return [*faults, "uncalibrated"] if health.calibrated is False else faults
+
+
+def _path(path: Path) -> str:
+    forms = (
+        ("{:+6.1f} deg", path.angle_deg),
+        ("+/- {:.2f}", path.standard_error_deg),
+        ("{:6.1f} dB", path.power_db),
+        ("elevation {:+5.1f} deg", path.elevation_deg),
+        ("departure {:+5.1f} deg", path.departure_deg),
+    )
+    return "  ".join(form.format(value) for form, value in forms if value is not None)

@@ -1,0 +1,52 @@
+"""Updates whose right picture is known."""
+
+import numpy as np
+
+from estimators import Covariance, Path, line_positions, realise, steering
+from hil.update import Health, Point, Side, Update
+
+PATHS = (Path(30.0, 0.0), Path(-45.0, -10.0))
+
+
+def side(positions, paths, rank=1, known=True):
+    columns = [
+        10 ** (path.power_db / 20) * steering(positions, path.angle_deg, path.elevation_deg or 0.0)
+        for path in paths
+    ]
+    factor = np.array(columns or [np.zeros(len(positions), complex)]).T
+    precoder = Covariance(factor).precoder(rank)
+    return Side(factor=factor, precoder=precoder, positions=positions if known else None)
+
+
+def update(antennas=16, paths=PATHS, positions=None, known=True, rank=1, **fields):
+    positions = line_positions(antennas) if positions is None else positions
+    receive = side(positions, paths, rank, known)
+    hybrid = realise(receive.precoder, np.ones((min(2, len(positions)), len(positions))), 3)
+    defaults = {
+        "run": "first",
+        "scenario": "bench",
+        "array": "simulated",
+        "chains": hybrid.analog.shape[1],
+        "estimator": "dcomp",
+        "estimators": ("dcomp",),
+        "frames": 400,
+        "lost": 0,
+        "window": 256,
+        "time_s": 0.0,
+        "final": False,
+        "paths": tuple(paths),
+        "eta": 0.987,
+        "nmse_db": -12.3,
+        "receive": receive,
+        "analog": hybrid.analog,
+        "baseband": hybrid.baseband,
+        "health": Health(frame_rate_hz=200.0, latency_s=0.004),
+        "history": tuple(Point(n, 0.987 * n / (n + 20), None) for n in range(10, 400, 10)),
+    }
+    return Update(**defaults | fields)
+
+
+def mobile_update(**fields):
+    paths = (Path(30.0, 0.0, departure_deg=-20.0), Path(-45.0, -10.0, departure_deg=50.0))
+    transmit = side(line_positions(8), [Path(path.departure_deg, path.power_db) for path in paths])
+    return update(paths=paths, transmit=transmit, **fields)
