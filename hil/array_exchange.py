@@ -1,8 +1,6 @@
 """Arrays that users bring and take away, in NumPy's and MATLAB's files. See docs/files.md."""
 
 import os
-import secrets
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,7 @@ from numpy.typing import NDArray
 
 from estimators.arrays import ComplexArray, FloatArray, InputError
 from hil import limits
-from hil.errors import RunError
+from hil.output_file import check_writable, written_whole
 from hil.update import Update
 from sim_backend.array_files.opening import ArrayFile, listing, open_arrays
 from sim_backend.array_files.values import (
@@ -21,6 +19,7 @@ from sim_backend.array_files.values import (
     report_dropped,
 )
 from sim_backend.array_files.variable import Variable
+from sim_backend.channel_file import split_variable
 
 FORMAT_VERSION = 1
 
@@ -51,48 +50,24 @@ def load_frames(path: Path) -> tuple[ComplexArray, ComplexArray, FloatArray | No
     return np.broadcast_to(combiners, (len(samples), chains, antennas)), samples, positions
 
 
-def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
-    """Refuse a path that `save_result` could not write, or that is one of the run's `inputs`."""
-    if path.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"--out {path} must end in .npz or .mat.")
-    try:
-        if path.exists():
-            if not path.is_file() or not os.access(path, os.W_OK):
-                cause = "read-only" if path.is_file() else "not a file"
-                raise InputError(f"--out {path} cannot be written: it is {cause}.")
-            if any(source.exists() and source.samefile(path) for source in inputs):
-                raise InputError(f"--out {path} would overwrite the input. Choose another name.")
-        probe = _scratch(path)
-        probe.touch(exist_ok=False)
-        probe.unlink()
-    except OSError as error:
-        cause = "its folder does not exist" if error.errno == 2 else str(error.strerror)
-        raise InputError(f"--out {path} cannot be written: {cause}.") from None
+def check_output(path: Path, source: str | Path | None = None) -> None:
+    """Refuse a path that `save_result` could not write, or that is the run's own `source` file."""
+    check_writable(path, (".npz", ".mat"))
+    if source and path.exists():
+        file = split_variable(Path(source))[0]
+        if os.path.exists(file) and path.samefile(file):
+            raise InputError(f"--out would replace the input, {file}. Choose another name.")
 
 
 def save_result(path: Path, update: Update) -> None:
     """Write an estimate to exactly `path`, a .npz or .mat file: all of it, or nothing."""
-    variables, scratch = _result_variables(update), _scratch(path)
-    try:
-        with scratch.open("xb") as file:
-            if path.suffix.lower() == ".mat":
-                from scipy.io import savemat
+    with written_whole(path) as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
 
-                savemat(file, variables, oned_as="column")
-            else:
-                np.savez(file, **variables)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path.resolve())
-    except OSError as error:
-        raise RunError(f"{path} could not be written: {error.strerror or error}.") from None
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def _scratch(path: Path) -> Path:
-    """A new name on the same disk as the file, even if `path` is a link to it."""
-    return path.resolve().with_name(f".hil-{secrets.token_hex(6)}.part")
+            savemat(file, _result_variables(update), oned_as="column")
+        else:
+            np.savez(file, **_result_variables(update))
 
 
 def _result_variables(update: Update) -> dict[str, Any]:

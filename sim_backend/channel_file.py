@@ -1,5 +1,6 @@
 """A fully digital array's recording, from a file as its owner saved it."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def load_channel(path: Path, axes: Sequence[str] = ()) -> ComplexArray:
         axes: The file's order of axes, from "snapshot", "bin" and "antenna". By default it is
             that order, without "bin" for a matrix.
     """
-    path, name = _split(Path(path).expanduser())
+    path, name = split_variable(Path(path))
     order = _axis_names(axes)
     with open_arrays(path) as file:
         variable = _named(file, name) if name else _only_recording(file)
@@ -40,12 +41,13 @@ def load_channel(path: Path, axes: Sequence[str] = ()) -> ComplexArray:
     return snapshots
 
 
-def _split(path: Path) -> tuple[Path, str]:
+def split_variable(path: Path) -> tuple[Path, str]:
     """FILE and VARIABLE. A file whose own name has a colon comes first."""
-    stem, _, name = path.name.rpartition(":")
-    if stem.strip(".") and not path.exists() and path.with_name(stem).exists():
-        return path.with_name(stem), name
-    return path, ""
+    whole = os.path.expanduser(path)
+    file, _, name = whole.rpartition(":")
+    if os.path.isfile(file) and not os.path.exists(whole):
+        return Path(file), name
+    return Path(whole), ""
 
 
 def _axis_names(axes: Sequence[str]) -> tuple[str, ...]:

@@ -10,7 +10,17 @@ import click
 from hil.cli.reporting import Program
 
 # One line for each command: its name, and the module here that defines it under that name.
-_COMMANDS: dict[str, str] = {}
+_COMMANDS: dict[str, str] = {
+    "run": "run",
+    "replay": "replay",
+    "controller": "parts",
+    "estimator": "parts",
+    "monitor": "parts",
+    "keys": "parts",
+    "report": "report",
+    "sweep": "sweep",
+    "paper": "paper",
+}
 
 
 @click.group(

@@ -12,7 +12,7 @@ __all__ = ["Display", "open_display"]
 
 @contextmanager
 def open_display(json: bool) -> Iterator[Display]:
-    """JSON if asked for, else the dashboard if stdout is a terminal that can show one, else lines."""
+    """JSON if asked for, else the dashboard on a terminal that can show one, else plain lines."""
     if json:
         yield JsonLines()
     elif sys.stdout.isatty() and os.environ.get("TERM", "").lower() not in ("dumb", "unknown"):

@@ -19,7 +19,7 @@ Tick = tuple[float, str]
 
 def box(area: Area, title: str, legend: Sequence[Run] = ()) -> Area:
     """Draw a titled border, with as much of the legend as fits, and return what is inside it."""
-    across, down, *corners = area.spell("─│╭╮╰╯")
+    across, down, *corners = list(area.spell("─│╭╮╰╯"))
     right, bottom = area.width - 1, area.height - 1
     for y, (first, last) in ((0, corners[:2]), (bottom, corners[2:])):
         for x, glyph in enumerate(first + across * (right - 1) + last):
@@ -74,7 +74,7 @@ class Plot:
                     area.put(x, area.height - 1 - level, steps[min(height - 8 * level, 8)], style)
 
     def trace(self, curve: Curve, style: str, symbol: str | None = None) -> None:
-        """A line in Braille dots, or with `symbol` in each cell. Its parts below the plot are cut."""
+        """A line in Braille dots, or with `symbol` in each cell. It is cut at the floor."""
         area = self.area
         if not (len(curve.x) and area.width and area.height):
             return
@@ -110,9 +110,11 @@ def axes(frame: Area, x_ticks: Sequence[Tick], y_ticks: Sequence[Tick], headroom
             taken |= {y - 1, y, y + 1}
     taken.clear()
     for value, label in x_ticks:
+        # The spaces keep a minus sign apart from the border.
+        label = f" {label} " if label else ""
         size = frame.measure(label)
         x = max(1, min(margin + int(plot.column(value)) - size // 2, frame.width - 1 - size))
-        if taken.isdisjoint(range(x - 2, x + size + 2)):
+        if taken.isdisjoint(range(x, x + size)):
             frame.write(x, frame.height - 1, label, LABEL)
             taken.update(range(x, x + size))
     return plot

@@ -37,9 +37,9 @@ def components(factor: ComplexArray) -> ComplexArray:
     if min(factor.shape) > _COMPONENTS:
         sketch = np.random.default_rng(0).standard_normal((len(factor), _COMPONENTS))
         basis = np.linalg.qr(factor @ adjoint(sketch.T @ factor))[0]
-        factor = basis @ np.linalg.qr(adjoint(factor) @ basis, mode="r").conj().T
+        factor = basis @ _squared_off(adjoint(basis) @ factor)
     elif factor.shape[1] > len(factor):
-        factor = adjoint(np.linalg.qr(adjoint(factor), mode="r"))
+        factor = _squared_off(factor)
     return factor @ np.linalg.eigh(adjoint(factor) @ factor)[1][:, ::-1]
 
 
@@ -65,6 +65,11 @@ def spectrum(factor: ComplexArray, positions: FloatArray | None, paths: Sequence
     return pattern(factor if positions is None else factor / len(factor), positions, paths)
 
 
+def departures(paths: Sequence[Path]) -> list[Path]:
+    """The paths as a multi-antenna mobile sees them."""
+    return [Path(p.departure_deg, p.power_db) for p in paths if p.departure_deg is not None]
+
+
 def beams(update: Update) -> tuple[Curve, Curve]:
     """The patterns of the eigenvector precoder, and of the nearest that the array can realise."""
     positions, paths = update.receive.positions, update.paths
@@ -84,7 +89,7 @@ def pattern(weights: ComplexArray, positions: FloatArray | None, paths: Sequence
     """
     weights = np.asarray(weights, dtype=np.complex128)
     if positions is None:
-        return Curve(np.arange(len(weights), dtype=float), in_db(_row_powers(weights)))
+        return Curve(np.arange(len(weights)) + 1.0, in_db(_row_powers(weights)))
     points = as_points(positions)
     # Within one elevation, the elements above each other act as one.
     level, element = np.unique(points[:, 0] + 1j * points[:, 2], return_inverse=True)
@@ -108,10 +113,16 @@ def history(updates: Sequence[Update]) -> tuple[str, list[Curve]]:
     measure = "eta" if any(update.eta is not None for update in updates) else "measured_gain_db"
     courses = []
     for update in updates:
-        values = {point.frames: getattr(point, measure) for point in (*update.history, update)}
+        values = {point.frames: getattr(point, measure) for point in update.history}
+        values[update.frames] = getattr(update, measure)
         points = np.array(sorted(values.items()), dtype=float)
         courses.append(Curve(*points[np.isfinite(points[:, 1])].T))
     return measure, courses
+
+
+def _squared_off(wide: ComplexArray) -> ComplexArray:
+    """A square factor of the same covariance."""
+    return adjoint(np.asarray(np.linalg.qr(adjoint(wide), mode="r")))
 
 
 def _is_long_uniform_line(level: ComplexArray) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 import time
 import warnings
@@ -24,6 +25,8 @@ _REDRAW_S = 0.25
 # Drawing takes at most this share of a core, however large the array or the screen.
 _CPU_SHARE = 0.04
 _MOST_NOTES = 1000
+# Such a note replaces the last of its kind, and is of no interest afterwards.
+_PROGRESS = re.compile(r"\w+ \d+%\.")
 _TERMINALS_WITHOUT_BRAILLE = ("vt", "ansi", "linux", "cons")
 
 
@@ -35,6 +38,7 @@ class Dashboard:
         self._state = RunState()
         self._notes: deque[str] = deque(maxlen=_MOST_NOTES)
         self._notes_taken = 0
+        self._progress: list[str] = []
         self._due_s = -math.inf
         self._size = (0, 0)
 
@@ -45,8 +49,11 @@ class Dashboard:
         self._state.take_status(status)
 
     def note(self, text: str) -> None:
-        self._notes.append(text)
-        self._notes_taken += 1
+        if _PROGRESS.fullmatch(text):
+            self._progress = [text]
+        else:
+            self._notes.append(text)
+            self._notes_taken += 1
 
     def tick(self, silent_s: float) -> None:
         self._state.silent_s = silent_s
@@ -74,7 +81,7 @@ class Dashboard:
 
     def _draw(self) -> None:
         screen = blank_screen(*self._size, self._look)
-        layout.draw(screen, self._state, list(self._notes))
+        layout.draw(screen, self._state, [*self._notes, *self._progress])
         segments = []
         for y, row in enumerate(screen.runs()):
             segments.append(Control.move_to(0, y).segment)

@@ -82,11 +82,7 @@ class _Plots:
 
     @cached_property
     def departures(self) -> list[Path]:
-        return [
-            Path(path.departure_deg, path.power_db)
-            for path in self.first.paths
-            if path.departure_deg is not None
-        ]
+        return curves.departures(self.first.paths)
 
     def draw(self, area: Area) -> None:
         paths_width = tables.paths_width(self.first.paths)

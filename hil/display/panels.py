@@ -143,11 +143,13 @@ def history(area: Area, updates: Sequence[Update]) -> None:
 
 def _x_ticks(curve: curves.Curve, positions: FloatArray | None) -> list[Tick]:
     if positions is None:
-        return [(0, "1"), (len(curve.x) - 1, str(len(curve.x)))]
+        return [(number, str(number)) for number in (1, len(curve.x))]
     return [(angle, f"{angle}°") for angle in (-90, 90, 0, -30, 30, -60, 60)]
 
 
 def _db_ticks(peak_db: float, span_db: int) -> list[Tick]:
     top = math.ceil(round(peak_db, 3))
-    inner = range(top // 10 * 10, top - span_db, -10) if span_db <= 100 else ()
-    return [(value, str(value)) for value in (top - span_db, top, *inner)]
+    bottom = round((top - span_db) / 5) * 5 if span_db >= 20 else top - span_db
+    step = 10 if span_db >= 20 else 5 if span_db >= 10 else 2
+    inner = range(top // step * step, bottom, -step)[:20]
+    return [(value, str(value)) for value in (bottom, top, *inner)]

@@ -116,7 +116,9 @@ def _badge(state: RunState) -> Run:
         return f"STALE: {quiet[0]} silent for {quiet[1]:.0f} s", "color(172)"
     if state.orphaned:
         return "STALE: no controller", "color(172)"
-    return ("LIVE", "color(35)") if state.newest else ("WAITING", "color(245)")
+    if state.newest is None:
+        return "WAITING", "color(245)"
+    return "REPLAY" if state.newest.health.latency_s is None else "LIVE", "color(35)"
 
 
 def _columns(table: Sequence[tuple[str, str, str]], items: Sequence[Any]) -> list[list[Run]]:
@@ -131,7 +133,7 @@ def _columns(table: Sequence[tuple[str, str, str]], items: Sequence[Any]) -> lis
 
 
 def _table(area: Area, columns: list[list[Run]], most_gap: int) -> None:
-    """The first column to the left and the rest to the right. Those that do not fit are left out."""
+    """The first column to the left and the rest to the right, as many as fit."""
     widths = [max(area.measure(text) for text, _ in column) for column in columns]
     gap = max(1, min(most_gap, (area.width - 1 - sum(widths)) // max(len(widths) - 1, 1)))
     x = int(sum(widths) + gap * (len(widths) - 1) < area.width)

@@ -10,14 +10,12 @@ _PATHS_IN_A_RESULT = 16
 
 def line(update: Update) -> str:
     """One line, for a log."""
-    angles = " ".join(f"{path.angle_deg:+.1f}" for path in update.paths[:_PATHS_IN_A_LINE])
-    more = len(update.paths) - _PATHS_IN_A_LINE
     parts = [
         update.estimator.ljust(max(map(len, update.estimators), default=0)),
         f"frames {update.frames}",
         f"lost {update.lost}",
         *scores(update),
-        f"paths {angles} deg" + (f" and {more} more" if more > 0 else "") if angles else "no paths",
+        angles(update),
         *_faults(update),
     ]
     if update.health.frame_rate_hz:
@@ -27,9 +25,7 @@ def line(update: Update) -> str:
 
 def result(updates: list[Update]) -> list[str]:
     """The lines that stay on the terminal when the dashboard closes."""
-    newest = max(updates, key=lambda update: update.frames)
-    counts = ", ".join([f"{newest.frames} frames", f"{newest.lost} lost", *_faults(newest)])
-    lines = [f"{title(newest)}: {counts}"]
+    lines = [overview(updates)]
     for update in updates:
         name = update.estimator if update.final else f"{update.estimator} (not final)"
         lines.append(f"{name}: {', '.join([*scores(update), f'window {update.window}'])}")
@@ -39,13 +35,27 @@ def result(updates: list[Update]) -> list[str]:
     return [printable(text) for text in lines]
 
 
+def overview(updates: list[Update]) -> str:
+    """The run, and its counts."""
+    newest = max(updates, key=lambda update: update.frames)
+    counts = [_counted(newest.frames, "frame"), f"{newest.lost} lost", *_faults(newest)]
+    return f"{title(newest)}: {', '.join(counts)}"
+
+
+def angles(update: Update) -> str:
+    """The directions of the strongest paths."""
+    listed = " ".join(f"{path.angle_deg:+.1f}" for path in update.paths[:_PATHS_IN_A_LINE])
+    more = len(update.paths) - _PATHS_IN_A_LINE
+    return f"paths {listed} deg{f' and {more} more' * (more > 0)}" if listed else "no paths"
+
+
 def title(update: Update) -> str:
     """The scenario and the array."""
-    size = f"{counted(len(update.receive.factor), 'antenna')}, {counted(update.chains, 'chain')}"
+    size = f"{_counted(len(update.receive.factor), 'antenna')}, {_counted(update.chains, 'chain')}"
     return ", ".join(filter(None, dict.fromkeys([update.scenario, update.array, size])))
 
 
-def counted(count: int, noun: str) -> str:
+def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 

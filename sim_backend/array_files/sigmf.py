@@ -74,7 +74,8 @@ def _archived(file: IO[bytes], files: ExitStack) -> tuple[IO[bytes], IO[bytes]]:
     metas, datas = ([n for n in names if n.lower().endswith(end)] for end in (_META, _DATA))
     if len(metas) != 1 or len(datas) != 1:
         raise FormatError("does not hold exactly one SigMF recording. Unpack it, and name one")
-    return files.enter_context(open_member(metas[0])), files.enter_context(open_member(datas[0]))
+    members: list[Any] = [open_member(metas[0]), open_member(datas[0])]
+    return files.enter_context(members[0]), files.enter_context(members[1])
 
 
 def _metadata(file: IO[bytes]) -> dict[str, Any]:

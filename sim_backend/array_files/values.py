@@ -22,7 +22,7 @@ def as_native_complex(values: NDArray[Any]) -> ComplexArray:
 
 def finite_rows(values: ComplexArray) -> BoolArray:
     """Whether each entry along the first axis is wholly finite."""
-    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    return np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
 
 
 def report_dropped(path: Path, kept: BoolArray, unit: str) -> None:
