@@ -125,14 +125,19 @@ def _frame_sizes(path: Path, combiners: Variable, samples: Variable) -> tuple[in
             "frames×chains (or frames×chains×bins)."
         )
     antennas = combiners.shape[-1]
+    if chains > antennas:
+        raise InputError(
+            f"{path} has more chains than antennas. Check that combiners "
+            f"({combiners.dimensions}) is frames×chains×antennas."
+        )
     for name, count, limit in (
         ("antennas", antennas, limits.ANTENNAS),
-        ("chains", chains, min(limits.CHAINS, antennas)),
+        ("chains", chains, limits.CHAINS),
         ("bins", bins, limits.BINS),
     ):
         if count > limit:
             raise InputError(
-                f"{path} has {count} {name}, and the limit is {limit} here. Check that combiners "
+                f"{path} has {count} {name}, and the limit is {limit}. Check that combiners "
                 f"({combiners.dimensions}) is frames×chains×antennas."
             )
     return frames, chains, antennas, bins

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
@@ -21,6 +22,7 @@ from hil.update import Update
 
 SUFFIXES = (".png", ".pdf")
 _A4_INCHES = (11.69, 8.27)
+_MARGINS = (0.025, 0.025, 0.95, 0.94)
 # Each kept step has this many times the frames of the last, so a long recording needs few.
 _STEP_RATIO = 1.03
 _RANGE_DB = 40
@@ -95,7 +97,7 @@ def save_report(path: Path, name: str, courses: Sequence[Course]) -> None:
 def draw_page(name: str, courses: Sequence[Course]) -> Figure:
     """Every estimator's spectrum, eigenvalues and convergence; the first's beam and covariance."""
     updates = [course.last for course in courses]
-    figure = Figure(_A4_INCHES, layout="constrained")
+    figure = Figure(_A4_INCHES, layout=ConstrainedLayoutEngine(rect=_MARGINS, hspace=0.05))
     heading_height = 0.13 + 0.055 * min(len(updates), _LINES + 1)
     panels = figure.subplot_mosaic(
         [
@@ -104,7 +106,7 @@ def draw_page(name: str, courses: Sequence[Course]) -> Figure:
             ["beam", "eigenvalues", "prediction"],
         ],
         height_ratios=[heading_height, 1, 1],
-        width_ratios=[1.45, 1, 1.1],
+        width_ratios=[1.6, 1, 1.15],
     )
     strongest = [curves.components(update.receive.factor) for update in updates]
     _heading(panels["heading"], name, updates)
@@ -202,11 +204,14 @@ def _covariance(axes: Axes, update: Update) -> None:
 
 
 def _eigenvalues(axes: Axes, updates: list[Update], strongest: list[ComplexArray]) -> None:
-    labels, count = [], 1
+    labels, count = [], min(len(strongest[0]), 8)
     for index, (update, factor) in enumerate(zip(updates, strongest, strict=True)):
         values_db = curves.eigenvalues_db(factor)[:_EIGENVALUES]
         numbers, count = np.arange(1, len(values_db) + 1), max(count, len(values_db))
-        line = axes.plot(numbers, values_db, "o-", color=_colour(index), markersize=4)[0]
+        # Side by side, so that equal values do not hide each other.
+        places = numbers + 0.6 * ((index + 0.5) / len(updates) - 0.5)
+        axes.vlines(places, -_RANGE_DB, np.maximum(values_db, -_RANGE_DB), color=_colour(index))
+        line = axes.plot(places, values_db, "o", color=_colour(index), markersize=4)[0]
         labels.append((line, update.estimator))
     axes.set(title="Eigenvalues", xlabel="Number", ylabel="Relative to the largest (dB)")
     axes.set(xlim=(0.5, count + 0.5), ylim=(-_RANGE_DB, 3))

@@ -74,24 +74,33 @@ class Plot:
                     area.put(x, area.height - 1 - level, steps[min(height - 8 * level, 8)], style)
 
     def trace(self, curve: Curve, style: str, symbol: str | None = None) -> None:
-        """A line in Braille dots, or with `symbol` in each cell. It is cut at the floor."""
+        for (x, y), glyph in self.line(curve, symbol).items():
+            self.area.put(x, y, glyph, style)
+
+    def line(
+        self, curve: Curve, symbol: str | None, dips: bool = False
+    ) -> dict[tuple[int, int], str]:
+        """The cells of a line, in Braille dots or else `symbol`. It is cut off at the floor.
+
+        It follows the highest value in each column, and with `dips` reaches down to the lowest.
+        """
         area = self.area
         if not (len(curve.x) and area.width and area.height):
-            return
+            return {}
         across, down = (1, 1) if symbol else (2, 4)
         heights = self.peaks(curve, across)
         rows = self.row(heights, down)
+        lowest = self.row(-self.peaks(Curve(curve.x, -curve.y), across), down) if dips else rows
         # Each column reaches half way to its neighbours, which joins up the steep parts.
         padded = np.pad(rows, 1, mode="edge")
-        reach = np.array([(padded[:-2] + rows) // 2, rows, (padded[2:] + rows) // 2])
+        reach = np.array([(padded[:-2] + rows) // 2, rows, lowest, (padded[2:] + rows) // 2])
         every = np.arange(down * area.height)[:, None]
         lit = (every >= reach.min(axis=0)) & (every <= reach.max(axis=0))
         first, last = self.column(curve.x[[0, -1]], across)
         lit[:, :first] = lit[:, last + 1 :] = lit[:, heights < self.y_range[0]] = False
         if not symbol:
             lit = np.einsum("aibj,ij->ab", lit.reshape(area.height, 4, area.width, 2), _DOTS)
-        for y, x in np.argwhere(lit).tolist():
-            area.put(x, y, symbol or chr(0x2800 + lit[y, x]), style)
+        return {(x, y): symbol or chr(0x2800 + lit[y, x]) for y, x in np.argwhere(lit).tolist()}
 
 
 def axes(frame: Area, x_ticks: Sequence[Tick], y_ticks: Sequence[Tick], headroom: int = 0) -> Plot:

@@ -74,7 +74,7 @@ class Dashboard:
         for note in self._notes:
             say(note)
         if updates := self._state.updates:
-            text = "\n".join(wording.result(updates))
+            text = "\n".join(wording.result(updates, self._size[0]))
             if not self._look.unicode:
                 text = text.encode("ascii", "backslashreplace").decode()
             print(text, flush=True)

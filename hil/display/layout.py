@@ -109,17 +109,18 @@ class _Plots:
         self._common(spectra, paths, beams, heat, history, bars)
 
     def _two_bands(self, area: Area, paths_width: int) -> None:
-        upper, lower = area.rows(0, 0)
-        side_width = max(16, min(2 * lower.height - 2, area.width // 4))
-        spectrum, paths = upper.columns(0, max(paths_width, side_width))
-        beam, history, heat = lower.columns(0, 0, side_width)
+        # The rank stands in for the number of paths, which may change with every update.
+        wanted = min(self.first.precoder.shape[1] + 3, area.height - 8)
+        upper, lower = area.rows(max(wanted, area.height // 2), 0)
+        heat_width = max(14, min(2 * lower.height - 2, area.width // 4))
+        paths_width, bars_width = max(paths_width, heat_width), max(15, area.width // 5)
         if mobile := self.first.transmit:
-            spectrum, departures = spectrum.columns(0, 0)
+            spectrum, departures, paths = upper.columns(0, 0, paths_width)
+            beam, history, bars, heat = lower.columns(0, 0, bars_width, heat_width)
             self._departures(departures, mobile)
-            beam, history, bars, heat = lower.columns(0, 0, 15, side_width)
         else:
-            beam, history, heat = lower.columns(spectrum.width - 15, 0, side_width)
-            spectrum, bars, paths = upper.columns(beam.width, 0, paths.width)
+            spectrum, bars, paths = upper.columns(0, bars_width, paths_width)
+            beam, history, heat = lower.columns(spectrum.width, 0, heat_width)
         self._common(spectrum, paths, beam, heat, history, bars)
 
     def _few(self, area: Area, paths_width: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.arrays import ComplexArray, FloatArray
 from estimators.geometry import Path
 from hil.display import curves
-from hil.display.canvas import Area, Look
+from hil.display.canvas import Area, Look, Run
 from hil.display.charts import LABEL, Tick, axes, box, heat_map, say_empty
 from hil.update import Update
 
@@ -45,16 +45,26 @@ def spectrum(
     plot = axes(area, x_ticks, _db_ticks(curve.y.max(), _SPECTRUM_DB), headroom=bool(marked))
     heights = plot.peaks(curve)
     plot.fill(heights, _SPECTRUM)
-    margin = plot.area.left - inside.left
-    # The strongest are drawn last, so that they show where two share a column.
-    for number, path in reversed(list(enumerate(marked[:64], start=1))):
-        x = int(plot.column(path.angle_deg))
-        y = int(plot.row(heights[x])) if len(heights) else 0
-        inside.put(margin + x, y, area.spell("▼"), MARK)
-        if number < 10 and y:
-            inside.put(margin + x, y - 1, str(number), MARK)
-        elif number < 10:
-            inside.put(margin + x + 1, y, str(number), MARK)
+    if len(heights):
+        columns = [int(plot.column(path.angle_deg)) for path in marked[:64]]
+        above = inside.part(plot.area.left - inside.left, 0, inside.width, inside.height)
+        _mark(above, [(x, int(plot.row(heights[x]))) for x in columns])
+
+
+def _mark(area: Area, places: list[tuple[int, int]]) -> None:
+    """A pointer at each place, and beside it its number if that cannot be misread."""
+    pointers, numbers = set(places), set[tuple[int, int]]()
+    for x, y in pointers:
+        area.put(x, y, area.spell("▼"), MARK)
+    for number, (x, y) in enumerate(places[:9], start=1):
+        if (x, y) in places[: number - 1]:
+            continue
+        for column, row in ((x, y - 1), (x + 1, y), (x - 1, y)):
+            around = {(column + step, row) for step in (-1, 0, 1)} - {(x, y)}
+            if 0 <= column < area.width and row >= 0 and not around & (pointers | numbers):
+                area.put(column, row, str(number), MARK)
+                numbers.add((column, row))
+                break
 
 
 def beam(area: Area, update: Update) -> None:
@@ -122,8 +132,11 @@ def history(area: Area, updates: Sequence[Update]) -> None:
     values = np.concatenate([course.y for course in courses])
     if not len(values):
         return say_empty(box(area, "History"), "no truth, no probes")
+    frames = max(update.frames for update in updates)
     if measure == "eta":
-        low = min(math.floor(max(values.min(), 0) * 5) / 5, 0.8)
+        # The first guesses may start below the plot, which leaves more room for what follows.
+        settled = values[np.concatenate([course.x for course in courses]) >= frames / 20]
+        low = min(math.floor(max(settled.min(initial=1), 0) * 5) / 5, 0.8)
         y_ticks = [(value, f"{value:.1f}") for value in (low, 1.0, (low + 1) / 2)]
     else:
         top_db = math.ceil(values.max() + 0.01)
@@ -135,10 +148,14 @@ def history(area: Area, updates: Sequence[Update]) -> None:
     ]
     title = "η by frame" if measure == "eta" else "Measured gain, dB"
     box(area, title, legend if len(legend) > 1 else ())
-    frames = max(update.frames for update in updates)
     plot = axes(area, [(n, f"{n:,}") for n in (0, frames, frames // 2)], y_ticks)
-    for course, (style, symbol) in reversed(list(zip(courses, styles, strict=True))):
-        plot.trace(course, style, symbol)
+    # Where lines overlap, they take turns, so that none is hidden.
+    cells: dict[tuple[int, int], list[Run]] = {}
+    for course, (style, symbol) in zip(courses, styles, strict=True):
+        for place, glyph in plot.line(course, symbol, dips=True).items():
+            cells.setdefault(place, []).append((glyph, style))
+    for (x, y), glyphs in cells.items():
+        plot.area.put(x, y, *glyphs[x // 2 % len(glyphs)])
 
 
 def _x_ticks(curve: curves.Curve, positions: FloatArray | None) -> list[Tick]:

@@ -91,14 +91,15 @@ def health(area: Area, state: RunState, update: Update) -> list[list[Run]]:
         ("reconnects", now.reconnects, WARNING),
         ("recoveries", now.recoveries, WARNING),
     ):
-        items.append((name, f"{count:,}", style if count else "bold"))
+        if count or name not in ("rejected", "recoveries"):
+            items.append((name, f"{count:,}", style if count else "bold"))
     if now.calibrated is not None:
         items.append(("calibrated", *(("yes", "bold") if now.calibrated else ("NO", WARNING))))
     lines: list[list[Run]] = []
     used = area.width
     for name, value, style in items:
         # Spare room for each value keeps the lines from rewrapping as the digits change.
-        value = value.ljust(7 if name in ("frames", "rate", "latency") else 1) + "  "
+        value = value.ljust(6 if name in ("frames", "rate", "latency") else 1) + "  "
         if used + len(name) + len(value) > area.width:
             lines.append([])
             used = 0

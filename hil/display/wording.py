@@ -23,12 +23,17 @@ def line(update: Update) -> str:
     return printable("  ".join([*parts, "final"] if update.final else parts))
 
 
-def result(updates: list[Update]) -> list[str]:
+def result(updates: list[Update], width: int) -> list[str]:
     """The lines that stay on the terminal when the dashboard closes."""
     lines = [overview(updates)]
     for update in updates:
         name = update.estimator if update.final else f"{update.estimator} (not final)"
-        lines.append(f"{name}: {', '.join([*scores(update), f'window {update.window}'])}")
+        lines.append(f"{name}:")
+        for index, score in enumerate([*scores(update), f"window {update.window}"]):
+            lines[-1] += "," * bool(index)
+            if len(lines[-1]) + len(score) >= width - 1:
+                lines.append("   ")
+            lines[-1] += f" {score}"
         lines += [f"  {_path(path)}" for path in update.paths[:_PATHS_IN_A_RESULT]]
         if len(update.paths) > _PATHS_IN_A_RESULT:
             lines.append(f"  and {len(update.paths) - _PATHS_IN_A_RESULT} weaker paths")

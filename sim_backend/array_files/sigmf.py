@@ -91,6 +91,8 @@ def _metadata(file: IO[bytes]) -> dict[str, Any]:
         meta = json.loads(raw.decode("utf-8-sig", "replace"))
     if not isinstance(meta, dict) or "core:datatype" not in meta.get("global", ()):
         raise FormatError("is not SigMF: its metadata has no global core:datatype")
+    if "hil:run" in meta["global"]:
+        raise FormatError("holds a run's RF chains, not its antennas. Open it with hil replay")
     return meta
 
 
