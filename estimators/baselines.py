@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from estimators.arrays import ComplexArray, FloatArray, adjoint
-from estimators.covariance import Covariance
+from estimators.arrays import ComplexArray, FloatArray
 from estimators.greedy import SparseEstimate, solve
 from estimators.pursuit import best_atom, covariance_residual
 from estimators.sensing import CombinedSensing, Dictionary
@@ -56,19 +55,6 @@ def direct_dcomp(
     """
     bins = (Measurements(combiners, column[:, :, None], 1) for column in samples.transpose(2, 0, 1))
     return _mean_estimate(bins, dictionary, paths)
-
-
-def fully_digital(measured: Measurements, paths: int) -> Covariance:
-    """The sample covariance of an array with a chain for each antenna, less the noise.
-
-    The noise power is the mean of all but the `paths` largest eigenvalues.
-    """
-    columns = np.hstack(list(adjoint(measured.combiners) @ measured.factors))
-    antennas = len(columns)
-    sample = Covariance(columns / np.sqrt(len(measured)))
-    values = sample.eigenvalues
-    noise = values[paths:].sum() / max(antennas - paths, 1)
-    return Covariance(sample.precoder(len(values)) * np.sqrt(np.maximum(values - noise, 0)))
 
 
 def independent_paths(

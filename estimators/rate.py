@@ -7,6 +7,8 @@ from estimators.arrays import ComplexArray, InputError, adjoint, complex_normal
 from estimators.covariance import Covariance, as_covariance
 from estimators.metrics import check_comparable
 
+MAX_SNR_DB = 300
+
 
 def rate_loss_percent(
     estimate: ArrayLike | Covariance,
@@ -40,9 +42,9 @@ def rate_loss_percent(
     check_comparable(found, true)
     if mobile_antennas < 1 or len(true) % mobile_antennas:
         raise InputError(f"mobile_antennas, {mobile_antennas}, must divide the size {len(true)}.")
-    if not -300 <= snr_db <= 300 or draws < 1:
+    if not abs(snr_db) <= MAX_SNR_DB or draws < 1:
         raise InputError(
-            f"Rate loss needs an SNR within ±300 dB and a draw, not {snr_db} dB and {draws}."
+            f"Rate loss needs an SNR within ±{MAX_SNR_DB} dB and a draw, not {snr_db} and {draws}."
         )
     scaled = true * np.sqrt(10 ** (snr_db / 10) * len(true)) / np.linalg.norm(true)
     terms, gains = _unvec(scaled, mobile_antennas), complex_normal(rng, draws, true.shape[1])

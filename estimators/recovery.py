@@ -102,7 +102,7 @@ def frame_scores(
 
 
 def ratios(scores: FloatArray, support: IntArray) -> FloatArray:
-    """ρ for each L_o, (..., paths), from scores that are summed over frames, (..., paths, atoms)."""
+    """ρ for each L_o, (..., paths), from scores summed over frames, (..., paths, atoms)."""
     wrong = np.delete(scores, support, axis=-1).max(axis=-1)
     sought = np.triu(np.ones((len(support), len(support)), dtype=bool))
     right = np.where(sought, scores[..., support], -np.inf).max(axis=-1)

@@ -7,6 +7,7 @@ import msgspec
 from drivers.front_end import Array
 from estimators.arrays import InputError
 from hil.methods.auto import Auto
+from hil.methods.baselines import DirectExtension, IndependentPaths
 from hil.methods.method import Method, Setup
 from hil.methods.plugin import Plugin
 from hil.methods.pursuits import DynamicPursuit, FixedPursuit, Omp
@@ -21,6 +22,9 @@ METHODS: dict[str, Callable[[str, Setup], Method]] = {
     "dcomp": DynamicPursuit,
     "wb-dcomp": DynamicPursuit,
     "auto": Auto,
+    "diagonal-omp": IndependentPaths,
+    "direct-comp": DirectExtension,
+    "direct-dcomp": DirectExtension,
 }
 
 

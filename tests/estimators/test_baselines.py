@@ -51,13 +51,6 @@ def test_direct_dcomp_is_the_mean_of_dcomp_on_each_subcarrier(frames):
     np.testing.assert_allclose(found.covariance, np.mean(each, axis=0), atol=1e-9)
 
 
-def test_the_fully_digital_estimate_converges_to_the_covariance_without_the_noise(rng):
-    paths = ATOMS[:, [5, 30]]
-    samples = paths @ complex_normal(rng, 4, 2, 2000) + 2 * complex_normal(rng, 4, 16, 2000)
-    found = baselines.fully_digital(measure(np.eye(16), samples), 2)
-    assert estimators.nmse_db(found, paths @ paths.conj().T) < -22
-
-
 def sweep(signal, positions, wired, frames, paths):
     combiners = np.array([sweep_combiner(positions, wired, frame) for frame in range(frames)])
     atoms = Dictionary(estimators.dictionary(positions), len(positions))

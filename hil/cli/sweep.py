@@ -1,0 +1,98 @@
+"""`hil sweep`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli.options import channel_file_options, estimator_options, settings_from
+
+_EXAMPLE = """\b
+Example:
+  hil sweep narrowband --chains 8 --frames 8,16,32,64 --vary snr_db=0,10 \\
+      --estimator dcomp,auto,beam-sweep,digital --trials 50
+"""
+
+
+def worker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Where an experiment's trials run."""
+    workers = click.option(
+        "--workers",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Local processes.  [default: one for each core]",
+    )
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead."
+    )
+    return workers(scheduler(command))
+
+
+@click.command(epilog=_EXAMPLE)
+@click.argument("scenario", required=False)
+@click.option(
+    "--vary", multiple=True, metavar="KEY=A,B,…", help="A setting and its values. May be repeated."
+)
+@click.option("--frames", metavar="N[,N]", help="Short for --vary frames=N,N.")
+@click.option(
+    "--trials",
+    type=click.IntRange(min=1),
+    default=20,
+    show_default=True,
+    metavar="N",
+    help="Seeds at each point.",
+)
+@click.option("--seed", metavar="S", help="The first trial's seed.")
+@estimator_options
+@channel_file_options
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="sweep.csv",
+    show_default=True,
+    metavar="NAME.csv",
+    help="A row for each trial. NAME-summary.csv and NAME.png go beside it.",
+)
+@click.option(
+    "--metric",
+    type=click.Choice(["eta", "nmse_db", "rate_loss_percent"], case_sensitive=False),
+    default="eta",
+    show_default=True,
+    help="What to plot.",
+)
+@worker_options
+def sweep(
+    scenario: str | None,
+    vary: tuple[str, ...],
+    frames: str | None,
+    trials: int,
+    out: Path,
+    metric: str,
+    workers: int | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Compare estimators over a grid of settings, by Monte Carlo.
+
+    Every estimator sees the same channels and the same noise. Beside the estimators of
+    `hil run`, there are beam-sweep and digital, the fully digital array.
+
+    After an interruption, the same command resumes. One with more trials, values or estimators
+    computes only what is new.
+    """
+    from hil.cli.reporting import say
+    from hil.experiments.running import executor, run_experiment
+    from hil.experiments.sweep import FRAMES, parse_axes, plan_sweep
+    from hil.experiments.sweep_report import output_paths, report_sweep
+
+    settings = settings_from(options)
+    axes = parse_axes([*([] if frames is None else [f"frames={frames}"]), *vary])
+    out = out.expanduser()
+    if out.suffix.lower() != ".csv":
+        out = Path(f"{out}.csv")
+    execute = executor(workers, scheduler)
+    rows = run_experiment(plan_sweep(scenario, settings, axes, trials), out, execute)
+    columns = ["frames" if name == FRAMES else name for name in axes]
+    click.echo(report_sweep(rows, columns, metric, out))
+    say("Wrote {}, {} and {}.".format(out, *output_paths(out)))

@@ -1,0 +1,1 @@
+"""Monte Carlo experiments: `hil sweep`, and `hil paper` on top of it."""

@@ -1,0 +1,1 @@
+"""Section VI of Park and Heath: its experiments, figures and claims."""

@@ -1,0 +1,56 @@
+"""The baselines, on a window. docs/sweeps.md describes each."""
+
+from estimators import baselines
+from estimators.arrays import InputError
+from estimators.auto import settle
+from estimators.beam_sweep import beam_sweep
+from estimators.greedy import pool
+from estimators.whitening import whiten
+from hil.methods.method import Found, Method, Setup, raw_arrays, refuse_mobile
+from hil.methods.pursuits import check_paths
+from hil.window import Frames
+
+
+class DirectExtension(Method):
+    """COMP on each frame, or DCOMP on each subcarrier, and the mean of the estimates."""
+
+    def __init__(self, name: str, setup: Setup) -> None:
+        refuse_mobile(name, setup)
+        self._setup = setup
+        self.needs_captures = name == "direct-dcomp"
+        self.warning = check_paths(name, setup, setup.dictionary.atoms)
+
+    def final(self, frames: Frames) -> Found:
+        dictionary, paths = self._setup.dictionary, self._setup.paths
+        if self.needs_captures:
+            found = baselines.direct_dcomp(*whiten(*raw_arrays(frames)), dictionary, paths)
+        else:
+            found = baselines.direct_comp(frames.all_bins, dictionary, paths)
+        return Found(found, len(frames), self._setup.paths_of(found))
+
+
+class IndependentPaths(Method):
+    """Diagonal OMP or the beam sweep's peaks, on all bins. Paths may outnumber chains."""
+
+    def __init__(self, name: str, setup: Setup) -> None:
+        refuse_mobile(name, setup)
+        if setup.paths > (atoms := setup.dictionary.atoms):
+            raise InputError(f"paths is {setup.paths}, but the dictionary has only {atoms} atoms.")
+        self._setup = setup
+        self._solve = beam_sweep if name == "beam-sweep" else baselines.diagonal_omp
+
+    def final(self, frames: Frames) -> Found:
+        found = self._solve(frames.all_bins, self._setup.dictionary, self._setup.paths)
+        return Found(found, len(frames), self._setup.paths_of(found))
+
+
+class FullyDigital(Method):
+    """`auto` for an array with a chain behind each antenna, on its frames' pooled covariance."""
+
+    def __init__(self, name: str, setup: Setup) -> None:
+        refuse_mobile(name, setup)
+        self._name, self._positions = name, setup.array.positions
+
+    def final(self, frames: Frames) -> Found:
+        fit = settle(pool(frames.all_bins, self._name), self._positions)
+        return Found(fit, len(frames), fit.paths)
