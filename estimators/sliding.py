@@ -26,7 +26,7 @@ class SlidingPursuit:
     ) -> None:
         self._sensing, self._paths, self._residual = sensing, paths, residual
         self._last: tuple[Measurements, Pursuit] | None = None
-        self._peaks = np.zeros(2)
+        self._peaks: FloatArray = np.zeros(2)
 
     def solve(self, window: Measurements) -> Pursuit:
         """From scratch. It leaves no trace in later updates."""

@@ -50,3 +50,14 @@ def _combiner(rng: np.random.Generator, array: Array) -> ComplexArray:
         applied = quantise(combiner, array.phase_bits) * array.wiring
         if np.linalg.eigvalsh(applied @ applied.conj().T)[0] > 1e-6:
             return combiner
+
+
+def probe_turn(sequence: int, interval: int, estimators: int) -> int | None:
+    """Which estimator's beam a frame probes, or None if it is no probe.
+
+    The first estimator has every other probe, and the rest share those between.
+    """
+    if not interval or (sequence + 1) % interval:
+        return None
+    pair, second = divmod(sequence // interval, 2)
+    return 1 + pair % (estimators - 1) if second and estimators > 1 else 0

@@ -88,7 +88,8 @@ class Update(Message, frozen=True, kw_only=True):
         changed: Whether frames from before a sudden change are being left out.
         eta: η, if there is a truth.
         nmse_db: NMSE, if there is a truth.
-        measured_gain_db: Power of the latest probe's beam over the mean of the random frames.
+        measured_gain_db: Power in the latest probe of this estimator's beam, over the mean power
+            of the random frames.
         predicted_gain_db: What this estimate predicts for that same beam.
         prediction_error_db: NMSE of this estimator's predictions of frames it had not seen.
         receive: The covariance and precoder at the array.
@@ -139,7 +140,8 @@ class Update(Message, frozen=True, kw_only=True):
         """Every field but the arrays and the history, ready for JSON."""
         bulky = ("receive", "transmit", "analog", "baseband", "history")
         fields = msgspec.structs.asdict(self)
-        return msgspec.to_builtins({key: fields[key] for key in fields if key not in bulky})
+        brief = {key: fields[key] for key in fields if key not in bulky}
+        return msgspec.to_builtins(brief, enc_hook=lambda scalar: scalar.item())
 
 
 class Status(Message, frozen=True, kw_only=True):

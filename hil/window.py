@@ -84,7 +84,7 @@ class Window:
             fresh = [np.empty((capacity, *new.shape[1:]), np.complex128) for new in additions]
             for old, new in zip(self._columns, fresh, strict=False):
                 new[:kept] = old[self._end - kept : self._end]
-            self._columns, self._end = fresh, kept
+            self._columns, self._end = list(fresh), kept
         for column, addition in zip(self._columns, additions, strict=True):
             column[self._end : self._end + count] = addition
         self._end += count

@@ -9,7 +9,7 @@ import threading
 import time
 from contextlib import contextmanager
 
-HIL = [sys.executable, "-m", "hil"]
+HIL = [sys.executable, "-P", "-m", "hil"]
 PATIENCE_S = 90
 
 

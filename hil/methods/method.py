@@ -121,7 +121,7 @@ def refuse_mobile(name: str, setup: Setup) -> None:
 
 
 def raw_arrays(frames: Frames) -> tuple[ComplexArray, ComplexArray]:
-    """The combiners, (frames, chains, antennas), and samples, (frames, chains, bins), unwhitened."""
+    """Unwhitened combiners, (frames, chains, antennas), and samples, (frames, chains, bins)."""
     combiners = np.array([capture.combiner for capture in frames.captures], dtype=np.complex128)
     samples = np.array([capture.snapshots() for capture in frames.captures], dtype=np.complex128)
     return combiners, samples

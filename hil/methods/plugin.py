@@ -59,13 +59,7 @@ class Plugin(Method):
                 f"and the array has {self._antennas}."
             )
         listed = getattr(result, "paths", ())
-        paths = [
-            PropagationPath(
-                *(None if value is None else float(value) for value in vars(path).values())
-            )  # type: ignore[arg-type]
-            for path in (listed if isinstance(listed, list | tuple) else ())
-            if isinstance(path, PropagationPath)
-        ]
+        paths = [path for path in np.ravel(listed) if isinstance(path, PropagationPath)]
         return Found(estimate, len(frames), tuple(sorted(paths, key=lambda path: -path.power_db)))
 
 

@@ -1,7 +1,7 @@
 """Finding a scenario, and laying the command line's settings over it."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from hil.settings_file import canonical, read_table, setting_names, suggestion, 
 
 _BUNDLED = Path(__file__).parent / "bundled"
 _FILE_SETTINGS = (("channel", "file"), ("phaser", "profile"))
+_SIMULATION_TABLES = ("array", "channel", "impairments", "mobile")
 # A bare name that two tables share, where only one of them is a likely meaning.
 _SHORT_NAMES = {
     "antennas": "array.antennas",
@@ -63,6 +64,20 @@ def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
         section, _, leaf = full_name(key).rpartition(".")
         (table[section] if section else table)[leaf] = value
     return validate(tidy(table, Scenario), Scenario)
+
+
+def check_applies(scenario: Scenario, names: Iterable[str]) -> None:
+    """Refuse a setting, by full name, that this scenario would ignore."""
+    for name in names:
+        table = name.partition(".")[0]
+        if scenario.front_end == "phaser" and table in _SIMULATION_TABLES:
+            raise InputError(f"{name} describes a simulated array, and this scenario is a Phaser.")
+        if scenario.front_end != "phaser" and table == "phaser":
+            raise InputError(
+                f"{name} needs a Phaser, and this scenario is simulated. Use `phaser`."
+            )
+        if name == "channel.axes" and not scenario.channel.file:
+            raise InputError("--axes describes a channel file. Give one with --channel-file.")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

@@ -1,0 +1,141 @@
+"""Options that several commands share. Most are a short way to give one scenario setting."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from hil.scenario.settings import Scenario
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Decorator = Callable[[Command], Command]
+
+FRAMES_ADDRESS = "tcp://127.0.0.1:5701"
+UPDATES_ADDRESS = "tcp://127.0.0.1:5702"
+PATH = click.Path(path_type=Path, readable=False)
+
+# The option's parameter, and the setting that it stands for.
+_SETTINGS = {
+    "frames": "run.frames",
+    "seed": "run.seed",
+    "estimator": "estimation.estimators",
+    "paths": "estimation.paths",
+    "window": "estimation.window",
+    "channel_file": "channel.file",
+    "axes": "channel.axes",
+    "spacing": "array.spacing",
+    "chains": "array.chains",
+    "subarrays": "array.subarrays",
+    "phaser_uri": "phaser.phaser_uri",
+    "sdr_uri": "phaser.sdr_uri",
+    "frequency": "phaser.frequency_hz",
+    "profile": "phaser.profile",
+    "transmit": "phaser.transmit",
+}
+
+
+def _group(*options: Decorator[Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+estimator_options = _group(
+    click.option(
+        "--estimator",
+        metavar="NAME[,NAME]",
+        multiple=True,
+        help="omp, somp, comp, dsomp, dcomp, wb-dcomp, auto, or your own as module:function.",
+    ),
+    click.option("--paths", metavar="L", help="Paths for the paper's estimators; the rank in η."),
+    click.option("--window", metavar="FRAMES", help="Frames that an estimate rests on."),
+    click.option(
+        "--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Any other setting."
+    ),
+)
+
+channel_file_options = _group(
+    click.option("--channel-file", metavar="FILE", help="Play a fully digital array's recording."),
+    click.option("--axes", metavar="NAMES", help="Its axis order. [default: snapshot,bin,antenna]"),
+    click.option("--spacing", metavar="WAVELENGTHS", help="Between neighbouring elements."),
+    click.option("--chains", metavar="M", help="RF chains."),
+    click.option("--subarrays", is_flag=True, default=None, help="Wire each antenna to one chain."),
+)
+
+capture_options = _group(
+    click.argument("scenario", required=False),
+    click.option("--frames", metavar="N", help="Frames to capture; 0 runs until Ctrl-C."),
+    click.option("--seed", metavar="S", help="Fixes the schedule and any simulated channel."),
+    estimator_options,
+    click.option("--record", type=PATH, help="Write PATH.sigmf-meta and PATH.sigmf-data."),
+    click.option("--overwrite", is_flag=True, help="Replace an existing recording."),
+    channel_file_options,
+    click.option("--phaser-uri", metavar="URI", help="The Phaser's IIO address."),
+    click.option("--sdr-uri", metavar="URI", help="Its Pluto's IIO address."),
+    click.option("--frequency", metavar="HZ", help="The source, such as 10.43GHz."),
+    click.option("--profile", metavar="FILE", help="A board profile from `hil doctor`."),
+    click.option("--transmit", is_flag=True, default=None, help="Let the Pluto send a pilot."),
+)
+
+output_options = _group(
+    click.option("--json", "as_json", is_flag=True, help="One update a line, and nothing else."),
+    click.option(
+        "--out", type=PATH, help="Save the first estimator's final result, as .npz or .mat."
+    ),
+    click.option(
+        "--min-eta",
+        type=click.FloatRange(min=0),
+        metavar="X",
+        help="Fail if the first estimator's final η is below X.",
+    ),
+)
+
+security_options = _group(
+    click.option("--keys", type=PATH, help="This process's folder from `hil keys`."),
+    click.option("--insecure", is_flag=True, help="Go beyond loopback without keys."),
+)
+
+
+def settings_from(options: dict[str, Any]) -> dict[str, Any]:
+    """The settings that the options give, by full name. A named option wins over `--set`."""
+    from hil.scenario.loading import parse_setting
+
+    settings = dict(map(parse_setting, options.get("assignments", ())))
+    given = options | {"estimator": ",".join(options.get("estimator", ())) or None}
+    return settings | {
+        name: given[key] for key, name in _SETTINGS.items() if given.get(key) is not None
+    }
+
+
+def scenario_from(options: dict[str, Any]) -> "Scenario":
+    """The scenario that the `scenario` argument names, with the options laid over it."""
+    from hil.methods import method_names
+    from hil.scenario.loading import check_applies, load_scenario
+
+    settings = settings_from(options)
+    scenario = load_scenario(options.get("scenario"), settings)
+    check_applies(scenario, settings)
+    method_names(scenario.estimation.estimators)
+    return scenario
+
+
+def overrides_from(options: dict[str, Any]) -> dict[str, Any]:
+    """The estimation settings that the options give, for a command that captures nothing."""
+    from estimators.arrays import InputError
+    from hil.live.analysis import with_overrides
+    from hil.methods import method_names
+    from hil.scenario.settings import EstimationSettings
+
+    overrides = {}
+    for name, value in settings_from(options).items():
+        table, _, key = name.partition(".")
+        if table != "estimation":
+            raise InputError(f"{name} belongs to the capture. Only estimation settings apply here.")
+        overrides[key] = value
+    method_names(with_overrides(EstimationSettings(), overrides).estimators)
+    return overrides

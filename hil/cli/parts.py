@@ -1,0 +1,119 @@
+"""`hil controller`, `hil estimator`, `hil monitor`, and `hil keys` to put them on three machines."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli.options import (
+    FRAMES_ADDRESS,
+    PATH,
+    UPDATES_ADDRESS,
+    Command,
+    capture_options,
+    estimator_options,
+    overrides_from,
+    scenario_from,
+    security_options,
+)
+from hil.cli.reporting import say
+from hil.errors import RunError
+from hil.interrupts import stop_on_signals
+
+_LINGER_MS = 1000
+
+
+def _address(name: str, default: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, metavar="ADDRESS", default=default, show_default=True, help=text)
+
+
+@click.command(epilog="Example: hil controller phaser-sim --frames 500 --record bench")
+@capture_options
+@_address("--connect", FRAMES_ADDRESS, "Where the estimator takes frames.")
+@security_options
+def controller(
+    connect: str,
+    record: Path | None,
+    overwrite: bool,
+    keys: Path | None,
+    insecure: bool,
+    **options: Any,
+) -> None:
+    """Program the array, capture, and send frames to an estimator."""
+    with stop_on_signals() as stop:
+        from estimators.arrays import InputError
+        from hil.controller import Outlets, control
+        from hil.stream.sockets import Security
+
+        scenario = scenario_from(options)
+        if any(":" in name for name in scenario.estimation.estimators):
+            raise InputError("A message cannot name code to run. Give it to `hil estimator`.")
+        outlets = Outlets(connect, Security(keys, insecure), record, overwrite)
+        say(f"The run is complete: {control(scenario, outlets, stop, say)} frames.")
+
+
+@click.command(epilog="Example: hil estimator --estimator auto,wb-dcomp --paths 1")
+@estimator_options
+@_address("--listen", FRAMES_ADDRESS, "Where controllers connect.")
+@_address("--updates", UPDATES_ADDRESS, "Where viewers connect.")
+@click.option("--once", is_flag=True, help="Exit when a run has ended.")
+@security_options
+def estimator(
+    listen: str, updates: str, once: bool, keys: Path | None, insecure: bool, **options: Any
+) -> None:
+    """Take frames and publish updates, for one run after another.
+
+    The controller's scenario chooses the estimators, unless options here do.
+    """
+    with stop_on_signals() as stop:
+        from hil.live.service import Service
+        from hil.stream.sockets import Security, Sockets
+
+        overrides = overrides_from(options)
+        with Sockets(Security(keys, insecure)) as sockets:
+            service = Service(sockets, listen, updates, overrides, say)
+            say(f"Frames on {service.receiver.address}, updates on {service.publisher.address}")
+            service.serve(stop, once)
+            sockets.close(_LINGER_MS)
+        if once and service.status.error:
+            raise RunError(service.status.error)
+
+
+@click.command(epilog="Example: hil monitor --connect tcp://127.0.0.1:5702")
+@_address("--connect", UPDATES_ADDRESS, "Where the estimator publishes.")
+@click.option("--json", "as_json", is_flag=True, help="One update a line, and nothing else.")
+@click.option("--once", is_flag=True, help="Exit when a run has ended.")
+@security_options
+def monitor(connect: str, as_json: bool, once: bool, keys: Path | None, insecure: bool) -> None:
+    """Watch an estimator. It can join or leave at any time."""
+    with stop_on_signals() as stop:
+        from hil.display import open_display
+        from hil.stream.sockets import Security, Sockets
+        from hil.stream.updates import Subscriber
+        from hil.viewer import attend
+
+        with Sockets(Security(keys, insecure)) as sockets:
+            subscriber = Subscriber(sockets, connect)
+            with open_display(as_json) as display:
+                while not stop and not (once and subscriber.finished):
+                    attend(subscriber, display)
+        if subscriber.rejected:
+            say(f"Warning: {subscriber.rejected} malformed messages were skipped.")
+        if once and subscriber.status.error:
+            raise RunError(subscriber.status.error)
+
+
+@click.command(epilog="Example: hil keys lab-keys bench desk")
+@click.argument("folder", type=PATH)
+@click.argument("clients", nargs=-1)
+def keys(folder: Path, clients: tuple[str, ...]) -> None:
+    """Make CURVE keys and an allow-list, for links beyond loopback.
+
+    FOLDER gets one folder for the estimator and one for each client (by default, controller and
+    monitor). Copy each to its machine, and name it with --keys. Run this again to add a client.
+    """
+    from hil.stream.keys import make_keys
+
+    created = make_keys(folder, clients or ("controller", "monitor"))
+    say("\n".join(f"Made {path}" for path in created) or f"{folder} has all these keys already.")

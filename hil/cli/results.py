@@ -1,0 +1,27 @@
+"""What `--out` and `--min-eta` do with a run's last updates."""
+
+from pathlib import Path
+
+from estimators.arrays import InputError
+from hil.array_exchange import save_result
+from hil.errors import RunError
+from hil.update import Update
+
+
+def conclude(
+    latest: dict[str, Update], failure: Exception | None, out: Path | None, min_eta: float | None
+) -> None:
+    """Save the first estimator's result, even after a failure, and then raise whatever failed."""
+    first = next((latest.get(update.estimators[0]) for update in latest.values()), None)
+    if out and first:
+        save_result(out, first)
+    if failure:
+        raise failure
+    if min_eta is None:
+        return
+    if first is None or first.eta is None:
+        raise InputError("--min-eta needs a truth to score against, and this run has none.")
+    if not first.eta >= min_eta:
+        raise RunError(
+            f"The final η of {first.estimator} is {first.eta:.4f}, below --min-eta {min_eta:g}."
+        )

@@ -1,0 +1,47 @@
+"""`hil run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hil.cli.options import capture_options, output_options, scenario_from
+from hil.interrupts import stop_on_signals
+
+
+@click.command(epilog="Example: hil run wideband --estimator wb-dcomp,auto --paths 6 --frames 200")
+@capture_options
+@output_options
+@click.option(
+    "--updates",
+    metavar="ADDRESS",
+    help="Publish on this loopback address, for other viewers. [default: a free port]",
+)
+def run(
+    as_json: bool,
+    out: Path | None,
+    min_eta: float | None,
+    record: Path | None,
+    overwrite: bool,
+    updates: str | None,
+    **options: Any,
+) -> None:
+    """Capture, estimate and display, all on this machine.
+
+    SCENARIO is a TOML file, or one of narrowband (the default), wideband, multi-antenna,
+    phaser-sim and phaser. Ctrl-C ends the run with a final estimate.
+    """
+    with stop_on_signals() as stop:
+        from hil.array_exchange import check_output
+        from hil.cli.results import conclude
+        from hil.display import open_display
+        from hil.stream.sockets import ANY_FREE_PORT
+        from hil.supervisor import supervise
+
+        scenario = scenario_from(options)
+        if out:
+            check_output(out, scenario.channel.file)
+        with open_display(as_json) as display:
+            address = updates or ANY_FREE_PORT
+            latest, failure = supervise(scenario, display, stop, address, record, overwrite)
+        conclude(latest, failure, out, min_eta)

@@ -1,0 +1,1 @@
+"""The live estimator: frames in, updates out."""

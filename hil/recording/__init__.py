@@ -1,0 +1,1 @@
+"""Runs on disk, as SigMF. docs/recordings.md describes the format."""
