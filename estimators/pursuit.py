@@ -12,7 +12,7 @@ the scores need only that rank-two correction.
 Small arrays keep frames on their last axis, so that NumPy's inner loops run over frames.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from estimators.sensing import Sensing
 
 # An atom with less than this share of its length outside the chosen span adds nothing to it.
 _INDEPENDENCE = 1e-12
+_WELL_APART = 0.03
 
 # (q, S q, P S q, qᴴ S q) → z, with P the projector before q joins it.
 Residual = Callable[[ComplexArray, ComplexArray, ComplexArray, FloatArray], ComplexArray]
@@ -54,13 +55,15 @@ class Span:
         """Append a column, (rows, frames), and return its q, which is zero where it is not new."""
         size = self._size
         remainder = np.array(column, order="C")
-        before = _lengths(remainder)
-        # A second pass restores the orthogonality that nearly parallel atoms would lose.
+        length = before = _lengths(remainder)
         for _ in range(2 if size else 0):
             coordinates = self._coordinates(remainder, size)
             remainder -= self._combination(coordinates)
             self._triangle[:size, size] += coordinates
-        length = _lengths(remainder)
+            length = _lengths(remainder)
+            # A second pass restores the orthogonality that nearly parallel atoms lose.
+            if (length > _WELL_APART * before).all():
+                break
         new = length > _INDEPENDENCE * before
         self._triangle[size, size] = length * new
         self._basis[size] = remainder * np.divide(1, length, out=np.zeros_like(length), where=new)
@@ -116,7 +119,7 @@ def pursue(
     residual: Residual,
     *,
     known: Sequence[int] = (),
-    known_scores: Sequence[FloatArray] = (),
+    known_scores: Mapping[frozenset[int], FloatArray] = {},
     signs: FloatArray | float = 1.0,
 ) -> Pursuit:
     """Choose `paths` atoms.
@@ -127,7 +130,7 @@ def pursue(
         paths: L.
         residual: `sample_residual` or `covariance_residual`.
         known: Atoms to take first, whatever their scores.
-        known_scores: The scores of the first steps, if they need not be computed.
+        known_scores: Scores that need not be computed, by the set of atoms chosen before them.
         signs: −1 for each frame that is to be subtracted from the sums, +1 otherwise.
     """
     frames, rows, _ = factors.shape
@@ -135,13 +138,15 @@ def pursue(
     conjugate, signed = terms.conj(), terms * signs
     span = Span(frames, rows, paths)
     support: list[int] = []
-    scores = list(known_scores) or [
-        sensing.scores(terms.transpose(2, 0, 1), signed.transpose(2, 0, 1))
-    ]
+    if (first := known_scores.get(frozenset())) is None:
+        first = sensing.scores(terms.transpose(2, 0, 1), signed.transpose(2, 0, 1))
+    scores = [first]
     for step in range(paths):
         support.append(known[step] if step < len(known) else best_atom(scores[step], support))
         unit = span.add(sensing.column(support[-1]).T)
-        if len(scores) == step + 1 < paths:
+        if frozenset(support) in known_scores:
+            scores.append(known_scores[frozenset(support)])
+        elif step + 1 < paths:
             image = (signed * (conjugate * unit).sum(axis=1)[:, None]).sum(axis=0)
             power = (unit.conj() * image).real.sum(axis=0)
             other = residual(unit, image, span.project(image, step), power)
@@ -159,4 +164,4 @@ def best_atom(scores: FloatArray, taken: Sequence[int]) -> int:
 
 
 def _lengths(vectors: ComplexArray) -> FloatArray:
-    return np.sqrt((vectors.real**2 + vectors.imag**2).sum(axis=0))
+    return np.sqrt((vectors * vectors.conj()).sum(axis=0).real)

@@ -36,12 +36,16 @@ class Dictionary:
 
     def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
         """Σ_r Re (left_r a_i)* (right_r a_i) for every atom, from rows of length `antennas`."""
+        return self.quadratic_forms(left.conj(), right)
+
+    def quadratic_forms(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
+        """Re a_iᴴ B a_i for every atom, where B = leftᵀ right. Both are (terms, antennas)."""
         matrix = self.responses
         antennas = len(matrix)
         if not self._uniform_line:
             if 2 * len(left) < antennas:
-                return ((left @ matrix).conj() * (right @ matrix)).real.sum(axis=0)
-            return (matrix.conj() * (left.conj().T @ right @ matrix)).real.sum(axis=0)
+                return ((left @ matrix.conj()) * (right @ matrix)).real.sum(axis=0)
+            return (matrix.conj() * (left.T @ right @ matrix)).real.sum(axis=0)
         # On a uniform line, a_iᴴ B a_i depends only on the sums along B's diagonals.
         sums = _diagonal_sums(left, right)
         lags = sums[antennas - 1 :].copy()
@@ -62,11 +66,12 @@ class CombinedSensing:
         return (self._combiners.reshape(-1, antennas) @ response).reshape(frames, chains)
 
     def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
-        terms, antennas = left.shape[1], self._combiners.shape[2]
-        rows = np.concatenate([left, right], axis=1).conj() @ self._combiners
-        return self._dictionary.scores(
-            rows[:, :terms].reshape(-1, antennas), rows[:, terms:].reshape(-1, antennas)
+        antennas = self._combiners.shape[2]
+        lefts, rights = (
+            (np.conjugate(vectors, order="C") @ self._combiners).reshape(-1, antennas)
+            for vectors in (left, right)
         )
+        return self._dictionary.quadratic_forms(np.conjugate(lefts, out=lefts), rights)
 
 
 def _is_vandermonde(matrix: ComplexArray) -> bool:
@@ -80,13 +85,14 @@ def _is_vandermonde(matrix: ComplexArray) -> bool:
 
 
 def _diagonal_sums(left: ComplexArray, right: ComplexArray) -> ComplexArray:
-    """Sums along the diagonals of leftᴴ right, from the lowest diagonal to the highest."""
+    """Sums along the diagonals of leftᵀ right, from the lowest diagonal to the highest."""
     antennas = left.shape[1]
     if antennas > 128:  # From here, correlating by FFT is cheaper than the matrix product.
         size = 2 * antennas
-        spectrum = np.einsum("rf,rf->f", np.fft.fft(left, size).conj(), np.fft.fft(right, size))
+        spectra = np.fft.ifft(left, size, norm="forward"), np.fft.fft(right, size)
+        spectrum = np.einsum("rf,rf->f", *spectra)
         return np.roll(np.fft.ifft(spectrum), antennas - 1)[:-1]
     # Reading rows of length 2N as rows of length 2N − 1 shifts each by one more than the last.
     padded = np.zeros((antennas, 2 * antennas), dtype=np.complex128)
-    padded[::-1, :antennas] = left.conj().T @ right
+    padded[::-1, :antennas] = left.T @ right
     return padded.reshape(-1)[:-antennas].reshape(antennas, -1).sum(axis=0)

@@ -1,8 +1,8 @@
 """A pursuit over a sliding window, which reuses its last result.
 
 For a given support, every step's scores and the final gains are sums over frames. So the new
-frames' terms are added and those of the frames that left are subtracted. The pursuit over the
-whole window is repeated only from the first step whose choice has changed.
+frames' terms are added and those of the frames that left are subtracted. A step's scores depend
+only on the set of atoms before it, so only those of a new set are computed over the whole window.
 """
 
 from collections.abc import Callable
@@ -56,16 +56,13 @@ class SlidingPursuit:
             signs=np.repeat([1.0, -1.0], [fresh, left]),
         )
         scores = last.scores + change.scores
-        for step, atom in enumerate(last.support):
-            if best_atom(scores[step], last.support[:step]) != atom:
-                return pursue(
-                    self._sensing(new),
-                    new.factors,
-                    self._paths,
-                    self._residual,
-                    known_scores=list(scores[: step + 1]),
-                )
-        return Pursuit(last.support, scores, last.gains + change.gains)
+        before = [last.support[:step] for step in range(self._paths)]
+        if list(map(best_atom, scores, before)) == last.support:
+            return Pursuit(last.support, scores, last.gains + change.gains)
+        known = dict(zip(map(frozenset, before), scores, strict=True))
+        return pursue(
+            self._sensing(new), new.factors, self._paths, self._residual, known_scores=known
+        )
 
 
 def _magnitudes(pursuit: Pursuit) -> FloatArray:

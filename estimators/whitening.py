@@ -56,7 +56,7 @@ def whiten(combiners: ArrayLike, samples: ArrayLike) -> tuple[ComplexArray, Comp
         The whitened combiners, (frames, chains, antennas), and samples, in their given shape.
     """
     weights, snapshots = as_frames(combiners, samples)
-    _triangular_whiteners(weights)
+    _triangular_whiteners(weights @ adjoint(weights))
     left, singular_values, right = np.linalg.svd(weights, full_matrices=False)
     baseband = (left / singular_values[:, None, :]) @ adjoint(left)
     return left @ right, (baseband @ snapshots).reshape(np.shape(samples))
@@ -101,9 +101,12 @@ def whiten_symbols(
     combiners: ComplexArray, snapshots: ComplexArray, symbols: int
 ) -> tuple[ComplexArray, ComplexArray]:
     """Whiten what `as_frames` returned, and stack the rows of each `symbols` entries as a frame."""
-    whiteners = _triangular_whiteners(combiners)
+    # One buffer serves twice, because mapping fresh pages takes longer than these products.
+    buffer = np.conjugate(combiners, order="C")
+    whiteners = _triangular_whiteners(combiners @ buffer.swapaxes(1, 2))
+    whitened = np.matmul(whiteners, combiners, out=buffer)
     stacked = (len(combiners) // symbols, symbols * combiners.shape[1], -1)
-    return (whiteners @ combiners).reshape(stacked), (whiteners @ snapshots).reshape(stacked)
+    return whitened.reshape(stacked), (whiteners @ snapshots).reshape(stacked)
 
 
 def as_frames(combiners: ArrayLike, samples: ArrayLike) -> tuple[ComplexArray, ComplexArray]:
@@ -147,13 +150,12 @@ def compress(snapshots: ComplexArray) -> ComplexArray:
     return np.ascontiguousarray(snapshots) / np.sqrt(bins)
 
 
-def _triangular_whiteners(combiners: ComplexArray) -> ComplexArray:
+def _triangular_whiteners(grams: ComplexArray) -> ComplexArray:
     """The inverse Cholesky factor of each W Wᴴ.
 
     It is (W Wᴴ)^(-1/2) times a unitary matrix, which changes no estimate (Proposition 2), and it
     costs a fraction of an eigendecomposition.
     """
-    grams = combiners @ adjoint(combiners)
     powers = np.einsum("tmm->tm", grams).real
     try:
         lower = np.linalg.cholesky(grams)

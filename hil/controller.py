@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
@@ -44,7 +44,7 @@ class Outlets:
     """
 
     address: str
-    security: Security = Security()
+    security: Security = field(default_factory=Security)
     record: Path | None = None
     overwrite: bool = False
     patience_s: float = 1.0

@@ -17,9 +17,13 @@ _COMMANDS: dict[str, str] = {
     "estimator": "parts",
     "monitor": "parts",
     "keys": "parts",
+    "twin": "twin",
+    "doctor": "doctor",
+    "calibrate": "calibrate",
     "report": "report",
     "sweep": "sweep",
     "paper": "paper",
+    "bench": "bench",
 }
 
 

@@ -1,4 +1,4 @@
-"""`hil controller`, `hil estimator`, `hil monitor`, and `hil keys` to put them on three machines."""
+"""`hil controller`, `hil estimator` and `hil monitor`, and `hil keys` to link them safely."""
 
 from collections.abc import Callable
 from pathlib import Path

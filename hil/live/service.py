@@ -23,6 +23,7 @@ from hil.stream.updates import Publisher
 from hil.update import Status
 
 _IDLE_S = 0.05
+_LONGEST_REST_S = 0.2
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Service:
         self._overrides, self._notify = overrides, notify
         self._run: _Current | None = None
         self._job: tuple[_Current, bool, Future[Outcome]] | None = None
-        self._next_estimate = 0.0
+        self._submitted = self._next_estimate = 0.0
         self._rejected = 0
         self._was_quiet = False
 
@@ -145,7 +146,7 @@ class Service:
         run, now = self._run, time.monotonic()
         if not run or not self._has_news() or (now < self._next_estimate and not run.ending):
             return None
-        self._next_estimate = now + 1 / run.analysis.settings.update_rate_hz
+        self._submitted = now
         run.analysed_frames = run.intake.frames
         future = worker.submit(run.analysis.analyse, run.intake.snapshot(), run.ending)
         self._job = run, run.ending, future
@@ -156,6 +157,10 @@ class Service:
             return
         (run, final, future), self._job = self._job, None
         outcome = future.result()
+        # Resting for as long as an estimate took leaves the processor to the capture.
+        period_s = 1 / run.analysis.settings.update_rate_hz
+        took_s = time.monotonic() - self._submitted
+        self._next_estimate = self._submitted + max(period_s, took_s + min(took_s, _LONGEST_REST_S))
         if run is not self._run:
             return
         for update in outcome.updates:

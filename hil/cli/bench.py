@@ -1,0 +1,67 @@
+"""`hil bench`."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from hil.cli.reporting import say
+
+if TYPE_CHECKING:
+    from hil.bench.figures import Figure
+
+PARTS = ("estimators", "link", "loop", "latency", "phaser", "growth")
+
+
+@click.command(epilog="Example: hil bench estimators link --seconds 1")
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS, case_sensitive=False))
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0.01, 60),
+    default=3.0,
+    show_default=True,
+    help="Roughly how long to time each figure.",
+)
+@click.option("--json", "as_json", is_flag=True, help="One figure a line, as JSON.")
+def bench(parts: tuple[str, ...], seconds: float, as_json: bool) -> None:
+    """Measure each speed beside its baseline, on one BLAS thread.
+
+    By default it runs every part, which takes about two minutes. Leave the machine idle.
+    """
+    from threadpoolctl import threadpool_limits
+
+    from hil.bench import estimation, link, loop
+
+    measures = {
+        "estimators": estimation.speed,
+        "link": link.throughput,
+        "loop": loop.frame_rate,
+        "latency": loop.latency,
+        "phaser": _phaser,
+        "growth": estimation.growth,
+    }
+    with threadpool_limits(1):
+        for part in parts or PARTS:
+            for figure in measures[part](seconds):
+                if as_json:
+                    click.echo(json.dumps(vars(figure) | {"verdict": figure.verdict}))
+                    continue
+                verdict = f": {figure.verdict}" if figure.verdict else ""
+                gap = "" if figure.unit[0] in "×%" else " "
+                value = f"{figure.value:.3g}{gap}{figure.unit}"
+                click.echo(f"{figure.work:<44}{value} ({figure.detail}){verdict}")
+
+
+def _phaser(seconds: float) -> Iterator["Figure"]:
+    from drivers import FrontEndError
+    from hil.bench.figures import Figure
+    from hil.bench.phaser import frame_rates
+
+    try:
+        ours, plain = frame_rates(seconds)
+    except FrontEndError as error:
+        say(f"Warning: the Phaser driver was not timed. {error}")
+        return
+    detail = f"{ours:.0f} against {plain:.0f} a second"
+    yield Figure("Phaser driver on the twin", ours / plain, "× a plain script", detail, 1.5, 2)
