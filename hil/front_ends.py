@@ -1,16 +1,19 @@
 """The one place where a scenario becomes a front end, real or simulated."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from sim_backend.channel_file import load_channel
 
 from drivers.front_end import Array, FrontEnd, Mobile, wiring
+from drivers.phaser.driver import Phaser
 from estimators.arrays import ComplexArray, FloatArray, InputError
 from estimators.geometry import line_positions
-from hil import limits
+from hil import limits, profiles
 from hil.scenario.settings import ArraySettings, Scenario
+from hil.settings_file import to_toml
+from sim_backend.channel_file import load_channel
 from sim_backend.channels import Channel, ray_channel
 from sim_backend.recorded import RecordedChannel
 from sim_backend.simulated import SimulatedArray
@@ -68,6 +71,14 @@ def simulate(scenario: Scenario, snapshots: ComplexArray | None = None) -> Simul
     return SimulatedArray(array, channel, array_rng, snr_db, scenario.impairments)
 
 
+def _phaser(scenario: Scenario) -> Phaser:
+    stored = profiles.for_run(scenario.phaser)
+    phaser = Phaser(stored.settings, stored.profile, stored.profile and to_toml(stored.profile))
+    source = f"profile {stored.path}" if stored.profile else "no profile"
+    phaser.array = replace(phaser.array, name=f"{phaser.array.name}, {source}")
+    return phaser
+
+
 def _positions(settings: ArraySettings, antennas: int) -> FloatArray:
     if settings.positions:
         if len(settings.positions) != antennas or len(set(map(len, settings.positions))) > 1:
@@ -87,4 +98,4 @@ def _positions(settings: ArraySettings, antennas: int) -> FloatArray:
     return settings.spacing * np.column_stack([column, row])
 
 
-_FRONT_ENDS: dict[str, Callable[[Scenario], FrontEnd]] = {"simulated": simulate}
+_FRONT_ENDS: dict[str, Callable[[Scenario], FrontEnd]] = {"simulated": simulate, "phaser": _phaser}

@@ -22,12 +22,10 @@ _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _HERTZ = {"": 0, "hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
 _QUANTITY = re.compile(rf"({_NUMBER})\s*([a-zA-Z°]*)")
 _UNITS = {"_db": ("db",), "_deg": ("deg", "°")}
-# TOML wants `10.5 GHz` quoted and `True` in lower case. People do neither.
-_BARE_VALUE = re.compile(
-    rf"^([ \t]*[\w.-]+[ \t]*=[ \t]*)({_NUMBER}[ \t]*(?:[kmg]?hz|db|deg|°)|true|false)"
-    r"([ \t]*(?:#.*)?)$",
-    re.IGNORECASE | re.MULTILINE,
-)
+# TOML wants `10.5 GHz` in straight quotes and `True` in lower case. People do neither.
+_BARE_VALUE = re.compile(r"""(\s*[\w.-]+\s*=\s*)([^\s#"'\[{][^#"']*?)(\s*(?:#.*)?)""")
+_TYPOGRAPHY = str.maketrans("“”„‘’−\xa0\u202f\u2009", '"""\'\'-   ')
+_MOST_REPAIRS = 200
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,10 +44,10 @@ def read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(raw) > limits.SETTINGS_FILE_BYTES:
         raise InputError(f"{path} is over 1 MiB, which is too large for a settings file.")
-    text = re.sub(r"\r+\n?", "\n", _decode(raw, path)).replace("\xa0", " ").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", _decode(raw, path)).rstrip("\x1a")
     try:
-        table = tomllib.loads(_BARE_VALUE.sub(r'\1"\2"\3', text))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        table = _parse(text)
+    except (ValueError, RecursionError) as error:
         hint = " Put a Windows path in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     if not table:
@@ -144,6 +142,28 @@ def _decode(raw: bytes, path: Path) -> str:
             return text
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path} is not Unicode text at line {line}. Save it as UTF-8.") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Only a line that TOML refuses is repaired, so valid TOML keeps its meaning."""
+    lines = [*text.split("\n"), ""]
+    for _ in range(_MOST_REPAIRS):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+            if not place or (line := lines[int(place[1]) - 1]) == _repaired(line):
+                raise
+            lines[int(place[1]) - 1] = _repaired(line)
+    return tomllib.loads("\n".join(lines))
+
+
+def _repaired(line: str) -> str:
+    if (plain := line.translate(_TYPOGRAPHY)) != line:
+        return plain
+    bare = _BARE_VALUE.fullmatch(line)
+    # 12,5 may be one number or two.
+    return f"{bare[1]}'{bare[2]}'{bare[3]}" if bare and not re.search(r"\d,\d", bare[2]) else line
 
 
 def _fields(info: inspect.Type) -> tuple[inspect.Field, ...]:

@@ -1,0 +1,50 @@
+"""Measuring each element's gain and phase, with the source at a known angle."""
+
+import numpy as np
+
+from drivers.front_end import FrontEndError
+from drivers.phaser.beamformer import PHASE_STATES
+from drivers.phaser.board import Board
+from drivers.phaser.frames import positions, take_frame
+from drivers.phaser.profile import ELEMENTS, Calibration, Profile
+from drivers.phaser.response import dominant_output, fit_response
+from drivers.phaser.signals import Signal
+from estimators.geometry import steering
+
+_FRAMES = 256
+_MOST_MISFIT = 0.03
+
+
+def calibrate(
+    board: Board, signal: Signal, profile: Profile, angle_deg: float, rng: np.random.Generator
+) -> tuple[Calibration, float]:
+    """The calibration, and the share of the received power that it does not explain.
+
+    Every element stays on, under random phases. So it is measured as a run uses it, no gain has
+    to settle, and neither the source's phase nor its amplitude has to hold from frame to frame.
+    """
+    gains = profile.live().astype(np.complex128)
+    frames = []
+    with board.discarding(max(1, profile.stale_buffers)):
+        for states in rng.integers(PHASE_STATES, size=(_FRAMES, ELEMENTS)):
+            board.change(states=tuple(states.tolist()))
+            frames.append(take_frame(board, signal, profile, gains))
+    if sum(frame.clipped for frame in frames) > _FRAMES // 10:
+        raise FrontEndError(
+            "The Pluto clips, so the calibration would be wrong, and none was saved.\n"
+            "Move the source away, or lower rx_gain_db if you set it."
+        )
+    frames = [frame for frame in frames if not frame.clipped]
+    response, misfit = fit_response(
+        np.array([frame.combiner for frame in frames]),
+        np.array([dominant_output(frame.snapshots()) for frame in frames]),
+    )
+    if misfit > _MOST_MISFIT:
+        raise FrontEndError(
+            f"A steady source explains only {1 - misfit:.0%} of what was received, so no "
+            "calibration was saved.\nKeep the source and the room still, or bring it closer."
+        )
+    errors = response / steering(positions(board.settings, signal.frequency_hz), angle_deg)
+    origin = f"measured with a {signal.kind} signal from {angle_deg:g} degrees"
+    made_at_hz = round(signal.frequency_hz, -3)
+    return Calibration.from_errors(errors, profile.live(), origin, made_at_hz), misfit

@@ -1,0 +1,78 @@
+"""Measuring what the vendor's source leaves open. Channels are in the Pluto's order."""
+
+import numpy as np
+
+from drivers.front_end import Capture
+from drivers.phaser.beamformer import PHASE_STATES
+from drivers.phaser.board import ALL_ON, Board
+from drivers.phaser.frames import WIRING
+from drivers.phaser.profile import ELEMENTS
+from drivers.phaser.settings import MOST_STALE_BUFFERS
+from drivers.phaser.signals import Signal
+from estimators.arrays import ComplexArray, FloatArray
+
+_AVERAGES = 8
+_LAG_TRIALS = 6
+
+
+def element_powers(board: Board, signal: Signal) -> FloatArray:
+    """The power that each element alone adds to each channel, in the signal's bins, (8, 2)."""
+    powers = []
+    for element in (None, *range(ELEMENTS)):
+        board.change(enabled=_only(element))
+        powers.append(_covariance(board, signal).diagonal().real)
+    board.change(enabled=ALL_ON)
+    return np.maximum(np.array(powers[1:]) - powers[0], 1e-20)
+
+
+def phase_step_deg(board: Board, signal: Signal, pair: tuple[int, int]) -> float:
+    """How far channel 0 turns against channel 1 when its one element steps by +90°.
+
+    Args:
+        pair: An element that feeds channel 0, and one that feeds channel 1, counted from zero.
+    """
+    products = []
+    for quarter in range(4):
+        board.change(enabled=_only(*pair), states=_stepped(pair[0], quarter))
+        products.append(_covariance(board, signal)[0, 1])
+    board.change(enabled=ALL_ON)
+    return float(np.angle(np.vdot(products, np.roll(products, -1)), deg=True))
+
+
+def stale_buffers(board: Board, signal: Signal, pair: tuple[int, int]) -> int | None:
+    """The most buffers that came after a step of 180° without showing it wholly.
+
+    None if the phase between the channels never settles.
+    """
+    lags = []
+    board.change(enabled=_only(*pair), states=_stepped(pair[0], 0))
+    board.read()
+    for trial in range(_LAG_TRIALS):
+        board.change(states=_stepped(pair[0], 2 * (1 - trial % 2)))
+        with board.discarding(0):
+            seen = [_one_covariance(board, signal) for _ in range(MOST_STALE_BUFFERS + 4)]
+        coherence = np.array([each[0, 1] / max(each.trace().real, 1e-30) for each in seen])
+        settled = coherence[MOST_STALE_BUFFERS:].mean()
+        stale = np.abs(coherence - settled) > 0.6 * abs(settled)
+        lags.append(int(np.flatnonzero(stale).max(initial=-1)) + 1)
+    board.change(enabled=ALL_ON)
+    return max(lags) if max(lags) <= MOST_STALE_BUFFERS else None
+
+
+def _covariance(board: Board, signal: Signal) -> ComplexArray:
+    signal.retune()
+    return np.mean([_one_covariance(board, signal) for _ in range(_AVERAGES)], axis=0)
+
+
+def _one_covariance(board: Board, signal: Signal) -> ComplexArray:
+    samples = board.read()
+    snapshots = Capture(WIRING.astype(complex), samples, band=signal.band(samples)).snapshots()
+    return snapshots @ snapshots.conj().T / snapshots.shape[1]
+
+
+def _only(*elements: int | None) -> tuple[bool, ...]:
+    return tuple(element in elements for element in range(ELEMENTS))
+
+
+def _stepped(element: int, quarters: int) -> tuple[int, ...]:
+    return tuple(quarters * PHASE_STATES // 4 * (other == element) for other in range(ELEMENTS))

@@ -1,0 +1,101 @@
+"""One connection to the Pluto, through the vendor's `ad9361`."""
+
+from typing import Any
+
+import numpy as np
+
+from drivers.front_end import FrontEndError
+from drivers.phaser.connection import if_offered, vendor_library
+from drivers.phaser.settings import PhaserSettings
+from estimators.arrays import ComplexArray
+
+_FULL_SCALE = 2048
+_BANDWIDTH_OF_RATE = 0.6
+_DAC_FULL_SCALE = 2**15 - 1
+
+
+def clips(samples: ComplexArray) -> bool:
+    """Whether I or Q of any sample from `Pluto.read` is at the end of the converter's range."""
+    return bool(np.abs(samples.view(np.float32)).max() >= 1 - 1 / _FULL_SCALE)
+
+
+class Pluto:
+    """A Pluto with both channels on, under manual gain.
+
+    Attributes:
+        single_buffer: Whether it agreed to queue one buffer, instead of four.
+    """
+
+    def __init__(self, context: Any, settings: PhaserSettings) -> None:
+        self._sdr = sdr = vendor_library().ad9361(context)
+        self._samples = settings.buffer_samples
+        self._intermediate_hz = round(settings.intermediate_hz)
+        if not sdr._rxadc.find_channel("voltage2"):
+            raise FrontEndError(
+                f"The Pluto at {settings.sdr_uri} is in one-channel mode, and the Phaser needs two."
+                "\nOn the Pluto, run `fw_setenv compatible ad9361` and `fw_setenv mode 2r2t`, "
+                "then reboot it."
+            )
+        rate_hz = round(settings.sample_rate_hz)
+        # The property also loads a filter, which rates above 2.1 MS/s can do without.
+        if not if_offered(setattr, sdr, "sample_rate", rate_hz):
+            sdr._set_iio_attr("voltage0", "sampling_frequency", False, rate_hz)
+        if_offered(setattr, sdr, "rx_rf_bandwidth", round(_BANDWIDTH_OF_RATE * rate_hz))
+        sdr.rx_lo = self._intermediate_hz
+        sdr.gain_control_mode_chan0 = sdr.gain_control_mode_chan1 = "manual"
+        sdr.rx_enabled_channels = [0, 1]
+        sdr.rx_buffer_size = self._samples
+        self.single_buffer = if_offered(sdr._rxadc.set_kernel_buffers_count, 1)
+
+    def set_gain(self, gain_db: int) -> None:
+        self._sdr.rx_hardwaregain_chan0 = self._sdr.rx_hardwaregain_chan1 = gain_db
+
+    def read(self, discard: int) -> ComplexArray:
+        """The buffer after `discard` others, (2, samples), in the Pluto's order. Full scale is 1.
+
+        `rx()` converts each channel of each buffer, and accepts one that came short.
+        """
+        if not self._sdr._rxbuf:
+            self._sdr._rx_init_channels()
+        buffer = self._sdr._rxbuf
+        for _ in range(discard + 1):
+            try:
+                buffer.refill()
+            except ConnectionError:
+                # Otherwise, closing it waits for the dead socket all over again.
+                buffer.cancel()
+                raise
+            data = buffer.read()
+            if len(data) != len(buffer):
+                raise OSError(f"it sent {len(data) // 8} of {self._samples} samples")
+        parts = np.frombuffer(data, "<i2").astype(np.float32) / np.float32(_FULL_SCALE)
+        return np.ascontiguousarray(parts.view(np.complex64).reshape(-1, 2).T)
+
+    def transmit(self, waveform: ComplexArray, gain_db: float) -> None:
+        """Repeat `waveform`, whose peak is at most 1, from TX2 at the receiver's frequency."""
+        sdr = self._sdr
+        self._destroy(sdr._txbuf)
+        sdr.tx_destroy_buffer()
+        sdr.tx_lo = self._intermediate_hz
+        if_offered(setattr, sdr, "tx_rf_bandwidth", round(sdr.rx_rf_bandwidth))
+        sdr.tx_enabled_channels = [0, 1]
+        sdr.tx_cyclic_buffer = True
+        sdr.tx([np.zeros_like(waveform), _DAC_FULL_SCALE * waveform])
+        sdr.tx_hardwaregain_chan1 = float(gain_db)
+
+    def close(self, responsive: bool) -> None:
+        """Close both buffers, without waiting for a reply unless the Pluto is `responsive`."""
+        for buffer in (self._sdr._txbuf, self._sdr._rxbuf):
+            if buffer and buffer._buffer and not responsive:
+                buffer.cancel()
+            self._destroy(buffer)
+        self._sdr.tx_destroy_buffer()
+        self._sdr.rx_destroy_buffer()
+
+    @staticmethod
+    def _destroy(buffer: Any) -> None:
+        # The vendor's calls only drop a reference. A traceback may hold another until exit, and a
+        # buffer that is then destroyed after its context is a segfault.
+        if buffer:
+            buffer.__del__()
+            buffer._buffer = None

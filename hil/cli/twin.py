@@ -1,0 +1,100 @@
+"""`hil twin`."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hil.cli.reporting import say
+from hil.interrupts import stop_on_signals
+
+if TYPE_CHECKING:
+    from sim_backend.twin import TwinSettings
+
+# The option's parameter, and the setting that it stands for.
+_SETTINGS = {
+    "angle": "channel.angles_deg",
+    "snr": "channel.snr_db",
+    "channel": "channel.model",
+    "frequency": "frequency_hz",
+    "element_errors": "element_errors",
+    "dead": "dead_elements",
+    "seed": "seed",
+    "phaser_port": "phaser_port",
+    "sdr_port": "sdr_port",
+}
+_PATH_DECAY_DB = 6
+
+
+@click.command(epilog="Example: hil twin --angle 20,-35 --element-errors --fault stall@2000")
+@click.option("--angle", metavar="DEG[,DEG]", help="Paths, each 6 dB below the last. [default: 20]")
+@click.option("--frequency", metavar="HZ", help="The source. [default: 10.43GHz]")
+@click.option("--snr", metavar="DB", help="At one antenna, in one sample. [default: 20]")
+@click.option("--channel", metavar="MODEL", help="tone (default), narrowband, clusters, wideband.")
+@click.option("--no-source", is_flag=True, help="Switch the source off.")
+@click.option("--element-errors", is_flag=True, default=None, help="As large as a real board's.")
+@click.option("--dead", metavar="N[,N]", help="Elements, from 1 to 8, that receive nothing.")
+@click.option(
+    "--reverse",
+    metavar="FACT",
+    multiple=True,
+    help="Take the opposite of phase-sign, chain-order, buffer-lag, spectrum or tx-switch.",
+)
+@click.option(
+    "--fault",
+    metavar="KIND[@BUFFERS]",
+    multiple=True,
+    help="Fail once, after so many buffers: stall, late-reply, control-drop, buffer-drop, "
+    "short-transfer, timed-out, invalid, dead-phaser, dead-pluto, hung-pluto or one-channel.",
+)
+@click.option("--seed", metavar="S", help="Fixes the room, the element errors and the noise.")
+@click.option("--phaser-port", metavar="PORT", help="[default: a free one]")
+@click.option("--sdr-port", metavar="PORT", help="[default: a free one]")
+@click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Any other setting.")
+def twin(**options: Any) -> None:
+    """Serve a simulated Phaser and Pluto on loopback, until Ctrl-C.
+
+    It prints their URIs, as the options that doctor, calibrate and run take. Any pyadi-iio script
+    can use them too.
+    """
+    with stop_on_signals() as stop:
+        from sim_backend.twin import Twin
+
+        with Twin(_settings_from(options)) as served:
+            click.echo(f"--phaser-uri {served.phaser_uri} --sdr-uri {served.sdr_uri}")
+            say("The twin is running. Ctrl-C stops it.")
+            while not stop:
+                time.sleep(0.05)
+            state = "on" if served.radiating else "off"
+            say(f"It answered {served.round_trips:,} commands. Its transmitter is {state}.")
+
+
+def _settings_from(options: dict[str, Any]) -> "TwinSettings":
+    import msgspec
+
+    from estimators.arrays import InputError
+    from hil.settings_file import canonical, setting_names, tidy, validate
+    from sim_backend.twin import TwinSettings
+
+    given: dict[str, Any] = {"channel.decay_db": _PATH_DECAY_DB}
+    for assignment in options["assignments"]:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"{assignment!r} is not KEY=VALUE. Write it like level_db=-30.")
+        in_channel = f"channel.{canonical(key)}"
+        given[in_channel if in_channel in setting_names(TwinSettings) else canonical(key)] = value
+    if "channel.paths" in given:
+        given.setdefault("channel.angles_deg", ())
+    given |= {name: options[key] for key, name in _SETTINGS.items() if options[key] is not None}
+    if options["no_source"]:
+        given["source"] = False
+    if options["reverse"]:
+        given["reverse"] = ",".join(options["reverse"])
+    if options["fault"]:
+        faults = (text.partition("@") for text in ",".join(options["fault"]).split(","))
+        given["faults"] = [{"kind": kind, "after_buffers": after or 0} for kind, _, after in faults]
+    table = msgspec.to_builtins(TwinSettings())
+    channel = table["channel"]
+    for name, value in given.items():
+        (channel if name.startswith("channel.") else table)[name.removeprefix("channel.")] = value
+    return validate(tidy(table, TwinSettings), TwinSettings)

@@ -1,0 +1,117 @@
+"""Where a board's profile is kept, and which board it may be used for."""
+
+import itertools
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from drivers.phaser.profile import Profile
+from drivers.phaser.settings import PhaserSettings
+from estimators.arrays import InputError, InputWarning
+from hil.errors import RunError
+from hil.settings_file import read_settings, to_toml
+
+DEFAULT_PATH = Path("phaser-profile.toml")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A profile's place, and what is there.
+
+    Attributes:
+        path: The file that the settings name, or the default one.
+        profile: What it holds; None if it does not exist.
+        settings: As given, with any URI that was left out taken from the profile.
+        same_board: Whether the profile was made for the URIs in `settings`.
+    """
+
+    path: Path
+    profile: Profile | None
+    settings: PhaserSettings
+    same_board: bool
+
+    @property
+    def expected_hz(self) -> float | None:
+        """Where to look for the source first."""
+        saved_hz = self.profile.frequency_hz if self.profile and self.same_board else None
+        return self.settings.frequency_hz or saved_hz
+
+
+def look_up(settings: PhaserSettings) -> Stored:
+    path = Path(settings.profile).expanduser() if settings.profile else DEFAULT_PATH
+    if not path.exists():
+        return Stored(path, None, settings, same_board=False)
+    profile = read_settings(path, Profile)
+    pairs = (settings.phaser_uri, profile.phaser_uri), (settings.sdr_uri, profile.sdr_uri)
+    same_board = all(
+        given is None or saved is None or given.strip().lower() == saved.strip().lower()
+        for given, saved in pairs
+    )
+    if same_board:
+        phaser_uri, sdr_uri = (saved if given is None else given for given, saved in pairs)
+        settings = replace(settings, phaser_uri=phaser_uri, sdr_uri=sdr_uri)
+    return Stored(path, profile, settings, same_board)
+
+
+def for_run(settings: PhaserSettings) -> Stored:
+    """The profile that a run uses. One made for other URIs is used only if it was asked for."""
+    stored = look_up(settings)
+    profile = stored.profile
+    if profile is None and settings.profile:
+        raise InputError(f"There is no profile {stored.path}. Make it with hil doctor --profile.")
+    if profile is None or stored.same_board:
+        return stored
+    made_for = f"{stored.path} was made for {profile.phaser_uri} and {profile.sdr_uri}"
+    if settings.profile:
+        warnings.warn(f"{made_for}. It is used, as you asked.", InputWarning, stacklevel=2)
+        return stored
+    warnings.warn(
+        f"{made_for}, so it is not used. If this is that board, give --profile {stored.path}.",
+        InputWarning,
+        stacklevel=2,
+    )
+    return Stored(stored.path, None, settings, same_board=False)
+
+
+def why_calibration_lapses(stored: Stored, found: Profile) -> str | None:
+    """Why the stored calibration does not hold for the board as `found`. None if it does."""
+    old = stored.profile or found
+    if old.serial and found.serial:
+        if old.serial != found.serial:
+            return "it was made with another Pluto"
+    elif not stored.same_board:
+        return "it was made for other URIs"
+    if (old.swap_chains, old.conjugate) != (found.swap_chains, found.conjugate):
+        return "the chain order or the phase sign has changed"
+    if set(old.dead_elements) - set(found.dead_elements):
+        return "an element that was dead now works"
+    return None
+
+
+def check_writable(path: Path) -> None:
+    """Find out before measuring, not after."""
+    folder = path.resolve().parent
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(
+            f"{path} cannot be written: {folder} is not a folder that you can write to."
+        )
+
+
+def save(stored: Stored, profile: Profile) -> Path | None:
+    """Write `profile`. If that replaces a calibration or another board, return where it is kept."""
+    path, old, backup = stored.path.resolve(), stored.profile, None
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        temporary.write_text(to_toml(profile), encoding="utf-8")
+        if old and (not stored.same_board or old.calibration not in (None, profile.calibration)):
+            names = (stored.path.with_suffix(f".{n}{path.suffix}") for n in itertools.count(1))
+            backup = next(name for name in names if not name.exists())
+            backup.write_bytes(path.read_bytes())
+        temporary.replace(path)
+    except OSError as error:
+        temporary.unlink(missing_ok=True)
+        raise RunError(f"{stored.path} cannot be written: {error.strerror}.") from None
+    return backup
