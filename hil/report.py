@@ -162,7 +162,7 @@ def _spectrum(axes: Axes, updates: list[Update], strongest: list[ComplexArray]) 
         labels.append((axes.plot(curve.x, level_db, ":", color="0.3")[0], "departure, rescaled"))
     title = "Power by antenna" if positions is None else "Angle spectrum, with the paths"
     _finish_pattern(axes, title, "Power at one antenna (dB)", positions is None, peaks)
-    _legend(axes, labels)
+    _legend(axes, labels, columns=3)
 
 
 def _beam(axes: Axes, update: Update) -> None:
@@ -175,7 +175,7 @@ def _beam(axes: Axes, update: Update) -> None:
     title = f"Precoder of {_label(update.estimator)}, rank {update.precoder.shape[1]}"
     y_label = "Weight (dB)" if unknown else "Gain over one element (dB)"
     _finish_pattern(axes, title, y_label, unknown, [ideal.y.max(), realised.y.max()])
-    _legend(axes, labels)
+    _legend(axes, labels, columns=2)
 
 
 def _finish_pattern(
@@ -214,7 +214,7 @@ def _eigenvalues(axes: Axes, updates: list[Update], strongest: list[ComplexArray
         line = axes.plot(places, values_db, "o", color=_colour(index), markersize=4)[0]
         labels.append((line, update.estimator))
     axes.set(title="Eigenvalues", xlabel="Number", ylabel="Relative to the largest (dB)")
-    axes.set(xlim=(0.5, count + 0.5), ylim=(-_RANGE_DB, 3))
+    axes.set(xlim=(0.5, count + 0.5), ylim=(-_RANGE_DB, 7))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     _legend(axes, labels)
 
@@ -259,12 +259,10 @@ def _finish_course(axes: Axes, courses: Sequence[Course], labels: list[tuple[Lin
     _legend(axes, labels)
 
 
-def _legend(axes: Axes, labels: list[tuple[Line2D, str]]) -> None:
+def _legend(axes: Axes, labels: list[tuple[Line2D, str]], columns: int = 1) -> None:
     if labels:
         lines, texts = zip(*labels, strict=True)
-        legend = axes.legend(
-            lines, [_label(text, 36) for text in texts], ncols=1 + len(labels) // 8
-        )
+        legend = axes.legend(lines, [_label(text, 36) for text in texts], ncols=columns)
         legend.set_in_layout(False)
 
 

@@ -51,8 +51,7 @@ def eigenvalues_db(strongest: ComplexArray) -> FloatArray:
 
 def magnitudes(factor: ComplexArray, most: int) -> FloatArray:
     """|R| over its largest entry, for at most `most` evenly spaced antennas."""
-    chosen = np.linspace(0, len(factor) - 1, min(most, len(factor))).round().astype(int)
-    rows = factor[chosen].astype(np.complex128)
+    rows = factor[:: -(-len(factor) // most)].astype(np.complex128)
     sizes = np.abs(rows @ adjoint(rows))
     return sizes / (sizes.max() or 1.0)
 

@@ -41,6 +41,7 @@ class Dashboard:
         self._progress: list[str] = []
         self._due_s = -math.inf
         self._size = (0, 0)
+        self._standing: tuple[bool, ...] = ()
 
     def show(self, update: Update) -> None:
         self._state.take_update(update)
@@ -57,10 +58,12 @@ class Dashboard:
 
     def tick(self, silent_s: float) -> None:
         self._state.silent_s = silent_s
-        size = _terminal_size()
-        if time.monotonic() < self._due_s and size == self._size:
+        state, size = self._state, _terminal_size()
+        # However costly a redraw, stale data must not pass for current while it waits.
+        standing = (bool(state.quiet_peer), state.orphaned, state.ended, state.newest is None)
+        if time.monotonic() < self._due_s and (size, standing) == (self._size, self._standing):
             return
-        started_s = time.thread_time()
+        started_s, self._standing = time.thread_time(), standing
         self._size = self._console.size = size
         self._draw()
         self._due_s = time.monotonic() + max(

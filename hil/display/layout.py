@@ -13,7 +13,7 @@ from hil.display.charts import LABEL, say_empty
 from hil.display.state import RunState
 from hil.update import Side, Update
 
-_FADED = "dim color(244)"
+_FADED = "color(244)"
 
 
 def draw(screen: Area, state: RunState, notes: Sequence[str]) -> None:
@@ -26,9 +26,8 @@ def draw(screen: Area, state: RunState, notes: Sequence[str]) -> None:
     newest, updates = state.newest, state.updates
     if newest is None:
         return say_empty(body, _waiting_for(state))
-    body = _with_footer(body, tables.health(body, state, newest)[: max(0, body.height - 2)])
-    score_rows = 1 + min(len(updates), max(1, body.height // 5))
-    plots, scores = body.rows(0, score_rows)
+    rest = _with_footer(body, tables.health(body, state, newest)[: max(0, body.height - 2)])
+    plots, scores = rest.rows(0, 1 + min(len(updates), max(1, rest.height // 5)))
     tables.scores(scores, updates)
     stale = bool(state.quiet_peer) or state.orphaned
     _Plots(updates, coloured=not stale).draw(plots)

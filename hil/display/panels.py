@@ -114,7 +114,7 @@ def eigenvalues(area: Area, strongest: ComplexArray) -> None:
     room = inside.width - 4
     if not len(values_db) or room < 1:
         return say_empty(inside, "zero")
-    count = min(len(strongest), room, max(len(values_db), 8))
+    count = min(len(strongest), room, max(len(values_db), 6))
     pitch = room // count
     count = min(len(strongest), room // pitch)
     bar = pitch - (pitch > 1)

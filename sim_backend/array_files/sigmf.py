@@ -85,10 +85,10 @@ def _metadata(file: IO[bytes]) -> dict[str, Any]:
             f"has over {_MOST_META_BYTES // 2**20} MiB of metadata, which is the limit"
         )
     try:
-        meta = json.loads(raw)
-    except UnicodeDecodeError:
         # Only descriptions can be in a legacy code page, and they are not used.
-        meta = json.loads(raw.decode("utf-8-sig", "replace"))
+        meta = json.loads(raw.decode(json.detect_encoding(raw), "replace"))
+    except json.JSONDecodeError as error:
+        raise FormatError(f"has metadata that is truncated, or is not JSON: {error}") from None
     if not isinstance(meta, dict) or "core:datatype" not in meta.get("global", ()):
         raise FormatError("is not SigMF: its metadata has no global core:datatype")
     if "hil:run" in meta["global"]:
