@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import ComplexArray, FloatArray, IntArray, adjoint
+from estimators.auto.likelihood import inner
 
 # Frames are taken in blocks, so that no intermediate array has more entries than this.
 _BLOCK_ENTRIES = 1 << 18
@@ -52,10 +53,14 @@ class Derivatives:
         traces = self._traces(self.images, excess @ self.images)
         return np.append(traces, np.einsum("tmm->", excess).real)
 
+    def frame_scores(self, excess: ComplexArray) -> FloatArray:
+        """The terms of `score`, (frames, parameters)."""
+        pulled = (excess @ self.images)[:, :, self.left]
+        traces = (self.images[:, :, self.right].conj() * pulled).sum(axis=1)
+        return np.column_stack([2 * (self.scales * traces).real, np.einsum("tmm->t", excess).real])
+
     def _traces(self, first: ComplexArray, second: ComplexArray) -> FloatArray:
-        shape = (first.shape[0] * first.shape[1], first.shape[2])
-        products = adjoint(first.reshape(shape)) @ second.reshape(shape)
-        return 2 * (self.scales * products[self.right, self.left]).real
+        return 2 * (self.scales * inner(first, second)[self.right, self.left]).real
 
 
 def independent_derivatives(images: ComplexArray, powers: FloatArray) -> Derivatives:
@@ -68,7 +73,7 @@ def independent_derivatives(images: ComplexArray, powers: FloatArray) -> Derivat
     paths = len(powers)
     left = np.arange(images.shape[2])
     right = left % max(paths, 1)
-    scales = np.where(left < paths, 0.5, 1.0 + 0j) * powers[right]
+    scales = (np.where(left < paths, 0.5, 1.0) * powers[right]).astype(np.complex128)
     return Derivatives(images, left, right, scales)
 
 

@@ -1,184 +1,188 @@
-"""Independent paths: R = Σ_l p_l a(c_l) a(c_l)ᴴ, with the directions c_l off the grid."""
+"""Independent paths: R = Σ_l p_l a(c_l) a(c_l)ᴴ, with the directions c_l off the grid.
+
+The model keeps doubtful paths as well as sure ones. Each one unmasks others in the search, and a
+path that is real more often than not improves the covariance. Only the sure ones are reported.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import FloatArray, adjoint
-from estimators.auto.fisher import Derivatives, independent_derivatives, solve
-from estimators.auto.likelihood import NOISE_FLOOR, Frames, Likelihood, best_powers
+from estimators.arrays import ComplexArray, FloatArray, adjoint
+from estimators.auto.fisher import Derivatives, independent_derivatives
+from estimators.auto.likelihood import Frames, Likelihood, best_powers
 from estimators.auto.manifold import Manifold
-from estimators.auto.model import Model
+from estimators.auto.model import Description
+from estimators.auto.scoring import PathModel, grid_precisions
 
-MOST_PATHS = 40
-TRIAL_NATS = 2.0
-BATCH = 4
-MARGIN = 4.0
+_MOST_PATHS = 48
+# How many paths one round of the search may add.
+_BATCH = 4
 
 
 @dataclass(frozen=True, eq=False)
-class IndependentPaths(Model):
-    """Attributes:
-    coordinates: c_l, (axes, paths).
-    powers: p_l, (paths,).
+class IndependentPaths(PathModel):
+    """Paths that fade independently, on a calibrated array.
+
+    Attributes:
+        variances: p_l, (paths,).
     """
 
-    manifold: Manifold
-    coordinates: FloatArray
-    powers: FloatArray
+    variances: FloatArray
 
-    def moved(
-        self, coordinates: FloatArray, powers: FloatArray, noise: float
-    ) -> "IndependentPaths":
-        """Other paths, on the same frames."""
-        return place(self.likelihood.frames, self.manifold, coordinates, powers, noise)
+    @property
+    def powers(self) -> FloatArray:
+        return self.variances
 
+    @property
+    def parameters(self) -> float:
+        return self.coordinates.size + self.count + 1
+
+    @property
+    def penalty(self) -> float:
+        # A doubtful path is charged no more than it gains, so it neither helps nor harms.
+        return float(np.minimum(self.evidence, self.manifold.search_nats).sum())
+
+    @cached_property
     def derivatives(self) -> Derivatives:
         images = self.likelihood.frames.combine(self.manifold.with_slopes(self.coordinates))
         return independent_derivatives(images, self.powers)
+
+    @cached_property
+    def evidence(self) -> FloatArray:
+        """The nats that would be lost without each path, were nothing else to move."""
+        expected, seen = self.likelihood.along(self.likelihood.factor)
+        rest = np.maximum(1 - expected, 1e-12)
+        return self.effective_bins * (seen / rest + np.log(rest)).sum(axis=0)
+
+    @cached_property
+    def candidates(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The most promising new paths, best first: coordinates, powers and gains in nats."""
+        likelihood, manifold = self.likelihood, self.manifold
+        rows = adjoint(likelihood.weighted) @ likelihood.frames.combiners
+        rows = rows.reshape(-1, manifold.antennas)
+        ratios = manifold.dictionary.scores(rows, rows) / grid_precisions(likelihood, manifold)
+        coordinates = manifold.peaks(ratios, 2 * _BATCH)
+        powers, gains = best_powers(*likelihood.along(manifold.responses(coordinates)))
+        best = np.argsort(-gains)[:_BATCH]
+        return coordinates[:, best], powers[best], self.effective_bins * gains[best]
+
+    @property
+    def factor(self) -> ComplexArray:
+        """Every path and candidate, with its power weighted by the chance that it is real."""
+        coordinates, powers, gains = self.candidates
+        odds = np.append(self.evidence, gains) - _doubtful_nats(self.manifold)
+        weighted = np.append(self.powers, powers) * (1 + np.tanh(odds / 2)) / 2
+        responses = self.manifold.responses(np.hstack([self.coordinates, coordinates]))
+        return (responses * np.sqrt(weighted))[:, weighted > 0]
+
+    def stepped(
+        self, by_gains: FloatArray, coordinates: FloatArray, noise: float
+    ) -> "IndependentPaths":
+        powers = self.powers * np.clip(1 + by_gains, 0.1, 10)
+        return place(self.likelihood.frames, self.manifold, coordinates, powers, noise)
+
+    def follow(self, frames: Frames) -> "IndependentPaths":
+        ratio = self.likelihood.frames.power / frames.power
+        powers, noise = self.powers * ratio, self.likelihood.noise * ratio
+        model = _prune(place(frames, self.manifold, self.coordinates, powers, noise).refined(2))
+        grown = _grow(model)
+        return model if grown is model else _prune(grown.refined(2))
+
+    def describe(self) -> Description:
+        sure = self.sure
+        if not sure.count:
+            return Description("noise only", 0)
+        powers = sure.powers * self.likelihood.frames.power
+        paths = self.manifold.paths(sure.coordinates, powers, sure.coordinate_errors)
+        return Description("independent paths", sure.count, paths)
+
+    @cached_property
+    def sure(self) -> "IndependentPaths":
+        """The model without the paths that noise could explain, or the others make up for."""
+        model, nats = self, self.manifold.detection_nats
+        while model.count:
+            if model.evidence.min() < nats:
+                trial = _without(model, int(model.evidence.argmin()))
+                if model.evidence.min() > nats / 2:
+                    trial = trial.refined(1)
+            else:
+                trial = _merged(model)
+                loss = model.effective_bins * (trial.likelihood.cost - model.likelihood.cost)
+                if trial is model or loss > nats:
+                    break
+            model = trial
+        return model.refined(3)
 
 
 def place(
     frames: Frames, manifold: Manifold, coordinates: FloatArray, powers: FloatArray, noise: float
 ) -> IndependentPaths:
     """The model at given values."""
-    factor = manifold.responses(coordinates) * np.sqrt(powers)
-    likelihood = Likelihood(frames, factor, max(noise, NOISE_FLOOR))
-    parameters, penalty = coordinates.size + len(powers) + 1, len(powers) * path_nats(manifold)
-    return IndependentPaths(likelihood, parameters, penalty, manifold, coordinates, powers)
-
-
-def path_nats(manifold: Manifold) -> float:
-    """The gain that noise alone seldom reaches in any direction."""
-    return float(np.log(manifold.cells)) + MARGIN + (manifold.axes - 1)
+    likelihood = Likelihood(frames, manifold.responses(coordinates) * np.sqrt(powers), noise)
+    return IndependentPaths(likelihood, manifold, coordinates, powers)
 
 
 def search(frames: Frames, manifold: Manifold) -> IndependentPaths:
-    """Grow from nothing, taking in doubtful paths too, since each one unmasks others."""
+    """Grow from nothing, a few paths at a time, until a round gains no more than a doubtful one."""
     model = place(frames, manifold, np.zeros((manifold.axes, 0)), np.zeros(0), 1.0)
-    for _ in range(14):
-        grown = grow(model, TRIAL_NATS)
+    for _ in range(_MOST_PATHS // 2):
+        grown = _grow(model)
         if grown is model:
             break
-        grown = prune(refine(grown, 3), TRIAL_NATS)
-        gain = grown.effective_bins * (model.likelihood.cost - grown.likelihood.cost)
-        model = grown
-        if gain < TRIAL_NATS:
+        model, cost = _prune(grown.refined(3)), model.likelihood.cost
+        if model.effective_bins * (cost - model.likelihood.cost) < _doubtful_nats(manifold):
             break
-    return refine(model, 10)
+    return _prune(model.refined(10))
 
 
-def grow(model: IndependentPaths, nats: float) -> IndependentPaths:
-    """Add the few directions that would gain most, if each gains `nats`."""
-    likelihood, manifold = model.likelihood, model.manifold
-    frames = likelihood.frames
-    most = min(MOST_PATHS, 2 * frames.antennas, frames.observations // (3 * (1 + manifold.axes)))
-    room = min(BATCH, most - len(model.powers))
-    if room < 1:
+def _doubtful_nats(manifold: Manifold) -> float:
+    """A gain that noise reaches in a few directions."""
+    return max(float(np.log(manifold.cells)) - 2, 1)
+
+
+def _grow(model: IndependentPaths) -> IndependentPaths:
+    """Take in the best candidates. One that is far behind the first may be its sidelobe."""
+    frames, manifold = model.likelihood.frames, model.manifold
+    most = min(_MOST_PATHS, frames.antennas, frames.observations // (2 + 2 * manifold.axes))
+    coordinates, powers, gains = model.candidates
+    taken = np.flatnonzero(gains > max(_doubtful_nats(manifold), gains[0] / 4))
+    taken = taken[: max(most - model.count, 0)]
+    if not len(taken):
         return model
-    expected, seen = scan(likelihood, manifold)
-    coordinates = manifold.peaks(seen / expected, 2 * BATCH)
-    powers, gains = best_powers(*likelihood.along(manifold.responses(coordinates)))
-    best = np.argsort(-gains)[:room]
-    best = best[(model.effective_bins * gains[best] > nats) & (gains[best] > gains.max() / 4)]
-    if not len(best):
-        return model
-    return model.moved(
-        np.hstack([model.coordinates, coordinates[:, best]]),
-        np.append(model.powers, powers[best]),
-        likelihood.noise,
-    )
+    coordinates = np.hstack([model.coordinates, coordinates[:, taken]])
+    powers = np.append(model.powers, powers[taken])
+    return place(frames, manifold, coordinates, powers, model.likelihood.noise)
 
 
-def scan(likelihood: Likelihood, manifold: Manifold) -> tuple[FloatArray, FloatArray]:
-    """Σ_t s and Σ_t q of `Likelihood.along`, for every point of the grid."""
-    combiners = likelihood.frames.combiners
-    shape = (-1, manifold.antennas)
-    rows = (adjoint(likelihood.weighted) @ combiners).reshape(shape)
-    weighted = (likelihood.precisions @ combiners).reshape(shape)
-    expected = manifold.dictionary.scores(combiners.reshape(shape), weighted)
-    # A direction that no combiner sees must not win by dividing one rounding error by another.
-    return expected + 1e-9 * expected.max(), manifold.dictionary.scores(rows, rows)
-
-
-def refine(model: IndependentPaths, steps: int) -> IndependentPaths:
-    """Fisher scoring on powers, directions and noise together, damped as by Marquardt."""
-    paths, reach = len(model.powers), model.manifold.beamwidths / 3
-    damping = 1e-3
-    for _ in range(steps):
-        likelihood, derivatives = model.likelihood, model.derivatives()
-        information = derivatives.information(likelihood.precisions)
-        score = derivatives.score(likelihood.excess)
-        if likelihood.noise <= NOISE_FLOOR and score[-1] < 0:
-            score[-1] = information[-1, :-1] = information[:-1, -1] = 0
-        for _ in range(5):
-            step = solve(information, score, damping)
-            shift = step[paths:-1].reshape(model.coordinates.shape)
-            trial = model.moved(
-                model.coordinates + np.clip(shift, -reach, reach),
-                model.powers * np.clip(1 + step[:paths], 0.1, 10),
-                max(likelihood.noise + step[-1], likelihood.noise / 10),
-            )
-            if trial.likelihood.cost < likelihood.cost:
-                break
-            damping = max(10 * damping, 0.1)
-        else:
-            break
-        model, damping = trial, damping / 5
-        if model.effective_bins * (likelihood.cost - model.likelihood.cost) < 0.05:
-            break
+def _prune(model: IndependentPaths) -> IndependentPaths:
+    while model.count and model.evidence.min() < _doubtful_nats(model.manifold):
+        model = _without(model, int(model.evidence.argmin()))
     return model
 
 
-def prune(model: IndependentPaths, nats: float) -> IndependentPaths:
-    """Remove, one by one, the paths that gain less than `nats`."""
-    while len(model.powers):
-        likelihood, bins = model.likelihood, model.effective_bins
-        expected, seen = likelihood.along(likelihood.factor)
-        left = np.maximum(1 - expected, 1e-12)
-        losses = bins * (seen / left + np.log(left)).sum(axis=0)
-        weakest = int(losses.argmin())
-        if losses[weakest] < nats:
-            keep = np.arange(len(losses)) != weakest
-            model = model.moved(model.coordinates[:, keep], model.powers[keep], likelihood.noise)
-        else:
-            break
-    return model
+def _without(model: IndependentPaths, path: int) -> IndependentPaths:
+    coordinates, powers = np.delete(model.coordinates, path, 1), np.delete(model.powers, path)
+    likelihood = model.likelihood
+    return place(likelihood.frames, model.manifold, coordinates, powers, likelihood.noise)
 
 
-def simplify(model: IndependentPaths) -> IndependentPaths:
-    """Remove each path that the others, once refitted, make up for to within its penalty."""
-    nats = path_nats(model.manifold)
-    while paths := len(model.powers):
-        likelihood, bins = model.likelihood, model.effective_bins
-        expected, seen = likelihood.along(likelihood.factor)
-        left = np.maximum(1 - expected, 1e-12)
-        losses = bins * (seen / left + np.log(left)).sum(axis=0)
-        weakest = int(losses.argmin())
-        if losses[weakest] < nats:
-            keep = np.arange(paths) != weakest
-            model = refine(
-                model.moved(model.coordinates[:, keep], model.powers[keep], likelihood.noise), 1
-            )
-            continue
-        information = model.derivatives().information(likelihood.precisions)
-        covariance = solve(information, np.eye(len(information)), 1e-9)
-        walds = bins / (2 * np.diag(covariance)[:paths])
-        responses = model.manifold.responses(model.coordinates)
-        overlaps = np.abs(adjoint(responses) @ responses) / len(responses) - np.eye(paths)
-        walds[overlaps.max(axis=1) < 0.3] = np.inf
-        weakest = int(walds.argmin())
-        if walds[weakest] > nats:
-            break
-        heir = int(overlaps[weakest].argmax())
-        powers, coordinates = model.powers.copy(), model.coordinates.copy()
-        powers[heir] += powers[weakest]
-        offset = coordinates[:, weakest] - coordinates[:, heir]
-        if (np.abs(offset) < model.manifold.beamwidths[:, 0]).all():
-            coordinates[:, heir] += offset * powers[weakest] / powers[heir]
-        keep = np.arange(paths) != weakest
-        trial = refine(model.moved(coordinates[:, keep], powers[keep], likelihood.noise), 4)
-        if trial.advantage(model) < 0:
-            break
-        model = trial
-    return refine(model, 6)
+def _merged(model: IndependentPaths) -> IndependentPaths:
+    """Join the least certain path that has a neighbour to that neighbour, if there is one."""
+    manifold, count = model.manifold, model.count
+    responses = manifold.responses(model.coordinates)
+    overlaps = np.abs(adjoint(responses) @ responses) / manifold.antennas - np.eye(count)
+    doubts = np.diag(model.errors)[:count] * (overlaps.max(axis=1) > 0.3)
+    path = int(doubts.argmax())
+    if 2 * doubts[path] * manifold.detection_nats < 1:  # Wald's test on its power.
+        return model
+    heir = int(overlaps[path].argmax())
+    coordinates, powers = model.coordinates.copy(), model.powers.copy()
+    powers[heir] += powers[path]
+    offset = coordinates[:, path] - coordinates[:, heir]
+    if (np.abs(offset) < manifold.beamwidths[:, 0]).all():  # Otherwise it is a grating lobe.
+        coordinates[:, heir] += offset * powers[path] / powers[heir]
+    coordinates, powers = np.delete(coordinates, path, 1), np.delete(powers, path)
+    likelihood = model.likelihood
+    return place(likelihood.frames, manifold, coordinates, powers, likelihood.noise).refined(4)

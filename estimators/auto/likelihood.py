@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import ComplexArray, FloatArray, adjoint
+from estimators.arrays import BoolArray, ComplexArray, FloatArray, adjoint
 from estimators.whitening import Measurements
 
 # The least σ², as a share of the mean power. Without it, noiseless frames make C_t singular.
@@ -48,6 +48,10 @@ class Frames:
     def __len__(self) -> int:
         return len(self.combiners)
 
+    def __getitem__(self, frames: slice | BoolArray) -> "Frames":
+        """Some of the frames, in the same scale."""
+        return Frames(self.combiners[frames], self.factors[frames], self.bins, self.power)
+
     @property
     def chains(self) -> int:
         return self.combiners.shape[1]
@@ -80,14 +84,23 @@ class Likelihood:
         images: B_t = W_t F, (frames, chains, columns).
         precisions: C_t⁻¹, (frames, chains, chains).
         weighted: C_t⁻¹ Y_t, (frames, chains, terms).
+        traces: tr(C_t⁻¹ S_t), (frames,).
+        costs: Each frame's term of the cost, (frames,).
     """
 
     def __init__(self, frames: Frames, factor: ComplexArray, noise: float) -> None:
-        self.frames, self.factor, self.noise = frames, factor, noise
+        self.frames, self.factor, self.noise = frames, factor, max(noise, NOISE_FLOOR)
         self.images = frames.combine(factor)
-        self.precisions, log_determinant = invert(self.images, noise)
+        self.precisions, log_determinants = invert(self.images, self.noise)
         self.weighted = self.precisions @ frames.factors
-        self.cost = log_determinant + float(np.vdot(frames.factors, self.weighted).real)
+        self.traces: FloatArray = (frames.factors.conj() * self.weighted).real.sum(axis=(1, 2))
+        self.costs: FloatArray = log_determinants + self.traces
+        self.cost = float(self.costs.sum())
+
+    def on(self, frames: Frames) -> "Likelihood":
+        """The same R and σ², in the samples' units, against other frames."""
+        ratio = self.frames.power / frames.power
+        return Likelihood(frames, self.factor * np.sqrt(ratio), self.noise * ratio)
 
     @cached_property
     def excess(self) -> ComplexArray:
@@ -95,11 +108,26 @@ class Likelihood:
         return self.weighted @ adjoint(self.weighted) - self.precisions
 
     @cached_property
+    def pull(self) -> ComplexArray:
+        """Σ_t W_tᴴ E_t B_t, (antennas, columns). The gradient of the cost by F is −2 times it."""
+        return self.frames.gather(self.excess @ self.images)
+
+    @cached_property
+    def latent_precision(self) -> ComplexArray:
+        """Σ_t B_tᴴ C_t⁻¹ B_t, (columns, columns): in how many frames each signal stands clear."""
+        return inner(self.images, self.precisions @ self.images)
+
+    @cached_property
+    def antenna_precision(self) -> float:
+        """The mean of W_tᴴ C_t⁻¹ W_t over frames and along its diagonal."""
+        frames = self.frames
+        return float(np.einsum("tmm->", self.precisions).real) / (len(frames) * frames.antennas)
+
+    @cached_property
     def misfit(self) -> float:
         """Σ_t ‖C_t^(-1/2) S_t C_t^(-1/2) − I‖², which is about T M² / K if the model holds."""
         products = adjoint(self.frames.factors) @ self.weighted
-        trace = float(np.einsum("tkk->", products).real)
-        return energy(products) - 2 * trace + len(self.frames) * self.frames.chains
+        return energy(products) + float((self.frames.chains - 2 * self.traces).sum())
 
     def effective_bins(self, parameters: float) -> float:
         """How many independent bins would scatter the S_t about the fit as widely as they are.
@@ -122,20 +150,20 @@ class Likelihood:
         return expected, (projections.real**2 + projections.imag**2).sum(axis=1)
 
 
-def invert(images: ComplexArray, noise: float) -> tuple[ComplexArray, float]:
-    """C_t⁻¹ and Σ_t log det C_t, for C_t = B_t B_tᴴ + σ² I."""
-    frames, chains, columns = images.shape
+def invert(images: ComplexArray, noise: float) -> tuple[ComplexArray, FloatArray]:
+    """C_t⁻¹ and log det C_t, for C_t = B_t B_tᴴ + σ² I."""
+    _, chains, columns = images.shape
     transposed = adjoint(images)
     thin = columns < 0.7 * chains  # Then Woodbury's identity is the quicker way.
     grams = transposed @ images if thin else images @ transposed
     size = grams.shape[1]
     grams += noise * np.eye(size)
     pivots = np.einsum("tii->ti", np.linalg.cholesky(grams)).real
-    log_determinant = float(2 * np.log(pivots).sum() + frames * (chains - size) * np.log(noise))
+    log_determinants = 2 * np.log(pivots).sum(axis=1) + (chains - size) * np.log(noise)
     inverses = np.linalg.inv(grams)
     if thin:
         inverses = (np.eye(chains) - images @ inverses @ transposed) / noise
-    return inverses, log_determinant
+    return inverses, log_determinants
 
 
 def best_powers(expected: FloatArray, seen: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -147,6 +175,12 @@ def best_powers(expected: FloatArray, seen: FloatArray) -> tuple[FloatArray, Flo
         powers = np.maximum((weights * (seen - expected)).sum(axis=0) / information, 0)
     gains = powers * seen / (1 + powers * expected) - np.log1p(powers * expected)
     return powers, gains.sum(axis=0)
+
+
+def inner(first: ComplexArray, second: ComplexArray) -> ComplexArray:
+    """Σ_t first_tᴴ second_t, for arrays of shape (frames, rows, columns)."""
+    rows = first.shape[0] * first.shape[1]
+    return adjoint(first.reshape(rows, first.shape[2])) @ second.reshape(rows, second.shape[2])
 
 
 def energy(values: ComplexArray) -> float:

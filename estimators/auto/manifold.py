@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.arrays import ComplexArray, FloatArray
-from estimators.geometry import as_points
+from estimators.arrays import ComplexArray, FloatArray, decibels
+from estimators.geometry import Path, as_points
 from estimators.sensing import Dictionary
 
 # Grid points in a beamwidth, along each axis, for arrays without and with height.
@@ -54,6 +54,16 @@ class Manifold:
         """About how many beams it takes to cover every direction."""
         return float(np.maximum(2 * self._limits / self.beamwidths, 1).prod())
 
+    @property
+    def search_nats(self) -> float:
+        """The gain in log-likelihood that noise typically reaches in its best direction."""
+        return float(np.log(self.cells)) + self.axes
+
+    @property
+    def detection_nats(self) -> float:
+        """A gain in log-likelihood that noise reaches, in some direction, about once in 100."""
+        return self.search_nats + 3
+
     @cached_property
     def grid(self) -> FloatArray:
         """Where the search for a new path looks, (axes, atoms)."""
@@ -82,31 +92,34 @@ class Manifold:
         responses = np.exp(phases[0])
         return np.hstack([responses, *(phases[1:] * responses)])
 
-    def angles_deg(self, coordinates: FloatArray) -> FloatArray:
-        """Azimuths and elevations, (2, paths). Of a set of grating lobes, the most central."""
+    def paths(
+        self, coordinates: FloatArray, powers: FloatArray, covariance: FloatArray
+    ) -> tuple[Path, ...]:
+        """The paths, strongest first. Of a set of grating lobes, each is the most central.
+
+        Args:
+            coordinates: (axes, paths).
+            powers: At one antenna, (paths,).
+            covariance: Of the errors in the coordinates, flattened: (axes × paths, axes × paths).
+        """
         if self._flat:
             coordinates = coordinates - self._periods * np.round(coordinates / self._periods)
         across, up, ahead = self._directions(coordinates)[0]
         if self._flat:
             ahead = np.sqrt(np.maximum(1 - across**2 - up**2, 0))
-        return np.degrees([np.arctan2(across, ahead), np.arctan2(up, np.hypot(across, ahead))])
-
-    def azimuth_errors_deg(self, coordinates: FloatArray, covariances: FloatArray) -> FloatArray:
-        """Standard errors of the azimuths, from those of the coordinates, (paths, axes, axes).
-
-        A step of one standard deviation each way stays finite at endfire, unlike a derivative.
-        """
-        if self._flat:
-            coordinates = coordinates - self._periods * np.round(coordinates / self._periods)
-        values, vectors = np.linalg.eigh(covariances)
-        steps = (vectors * np.sqrt(np.maximum(values, 0))[:, None]).transpose(2, 1, 0)
-        if not self._flat:
-            return np.minimum(np.degrees(np.linalg.norm(steps[:, 0], axis=0)), 180)
-        ends = np.stack([coordinates + steps, coordinates - steps])
-        level = np.sqrt(np.maximum(1 - (ends[:, :, 1:] ** 2).sum(axis=2), 1e-12))
-        azimuths = np.degrees(np.arcsin(np.clip(ends[:, :, 0] / level, -1, 1)))
-        spread = np.linalg.norm(azimuths[0] - azimuths[1], axis=0) / 2
-        return np.maximum(spread, np.minimum(np.degrees(np.linalg.norm(steps[:, 0], axis=0)), 90))
+        azimuths = np.degrees(np.arctan2(across, ahead))
+        elevations = np.degrees(np.arctan2(up, np.hypot(across, ahead)))
+        blocks = np.einsum("albl->lab", covariance.reshape(2 * coordinates.shape))
+        errors = np.minimum(np.degrees(self._azimuth_errors(coordinates, blocks)), 180)
+        return tuple(
+            Path(
+                angle_deg=float(azimuths[path]),
+                power_db=decibels(powers[path]),
+                elevation_deg=float(elevations[path]) if self.axes == 2 else None,
+                standard_error_deg=float(errors[path]),
+            )
+            for path in np.argsort(-powers)
+        )
 
     def peaks(self, scores: FloatArray, count: int) -> FloatArray:
         """The `count` best grid points that are a beamwidth apart, (axes, count or fewer)."""
@@ -119,6 +132,20 @@ class Manifold:
             offsets = (self.grid - self.grid[:, best, None]) / self.beamwidths
             remaining[(offsets**2).sum(axis=0) < 0.8] = -np.inf
         return self.grid[:, chosen]
+
+    def _azimuth_errors(self, coordinates: FloatArray, covariances: FloatArray) -> FloatArray:
+        """Standard errors in radians, from each path's covariance, (paths, axes, axes)."""
+        direct = np.sqrt(np.abs(covariances[:, 0, 0]))
+        if not self._flat:
+            return direct
+        # A step of one standard deviation each way stays finite at endfire, unlike a derivative.
+        values, vectors = np.linalg.eigh(covariances)
+        steps = (vectors * np.sqrt(np.abs(values))[:, None]).transpose(2, 1, 0)
+        inside = coordinates / np.maximum(np.linalg.norm(coordinates, axis=0), 1)
+        ends = np.stack([inside + steps, inside - steps])
+        level = np.sqrt(np.maximum(1 - (ends[:, :, 1:] ** 2).sum(axis=2), 1e-12))
+        azimuths = np.arcsin(np.clip(ends[:, :, 0] / level, -1, 1))
+        return np.maximum(np.linalg.norm(azimuths[0] - azimuths[1], axis=0) / 2, direct)
 
     def _directions(self, coordinates: FloatArray) -> FloatArray:
         """Unit vectors, then their derivatives along each axis: (1 + axes, 3, paths)."""

@@ -1,23 +1,54 @@
-"""A fitted model of R, and the rule that decides between two of them."""
+"""What every model of R offers, and the rule that decides between two of them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
-from estimators.auto.likelihood import Likelihood
+from estimators.arrays import ComplexArray
+from estimators.auto.likelihood import Frames, Likelihood
+from estimators.geometry import Path
+
+
+@dataclass(frozen=True)
+class Description:
+    """A model as the user sees it. The fields are those of `Fit`."""
+
+    model: str
+    rank: int
+    paths: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """What every model has.
+class Model(ABC):
+    """A model of R, fitted to some frames.
 
     Attributes:
         likelihood: F, σ² and the cost that they reach.
-        parameters: How many real numbers were fitted.
-        penalty: The log-likelihood, in nats, that the model must gain to be worth its freedom.
     """
 
     likelihood: Likelihood
-    parameters: float
-    penalty: float
+
+    @property
+    @abstractmethod
+    def parameters(self) -> float:
+        """How many real numbers were fitted."""
+
+    @property
+    @abstractmethod
+    def penalty(self) -> float:
+        """The log-likelihood, in nats, that the model must gain to be worth its freedom."""
+
+    @abstractmethod
+    def follow(self, frames: Frames) -> Self:
+        """The model, carried over to a window that has moved on a little, and improved."""
+
+    @abstractmethod
+    def describe(self) -> Description: ...
+
+    @property
+    def factor(self) -> ComplexArray:
+        """The estimate of F, in the frames' scale. It may have no columns."""
+        return self.likelihood.factor
 
     @property
     def effective_bins(self) -> float:

@@ -1,51 +1,109 @@
-"""Fit every model to the frames and keep the best."""
+"""Fit the models that might suit the frames, and weigh them against one another."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from estimators.arrays import decibels
-from estimators.auto import independent, low_rank
-from estimators.auto.fit import Fit
-from estimators.auto.likelihood import Frames
+from estimators.arrays import FloatArray
+from estimators.auto import coherent, element_errors, independent, low_rank
+from estimators.auto.likelihood import Frames, Likelihood
+from estimators.auto.low_rank import LowRank
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Model
-from estimators.geometry import Path
-from estimators.whitening import Measurements, measure
+
+# A model with less than this share of the weight is dropped.
+_LEAST_WEIGHT = 0.03
+# The head start of the simplest model, in standard errors.
+_SIMPLEST_LEAD = 0.5
+# A lead of this many standard errors settles a comparison.
+_DECISIVE = 3.0
+# Overfitting gains a few nats for each parameter. A lead of this many needs no held-out frames.
+_BEYOND_OVERFITTING = 10.0
+_FOLDS, _FOLDS_TRIED = 8, 4
 
 
-def estimate(combiners: ArrayLike, samples: ArrayLike, positions: ArrayLike | None = None) -> Fit:
-    """Estimate the covariance, with nothing to tune."""
-    return settle(measure(combiners, samples), positions)
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """R = Σ_i w_i R_i, over models of the same frames, best first."""
+
+    models: tuple[Model, ...]
+    weights: FloatArray
+
+    @property
+    def best(self) -> Model:
+        return self.models[0]
+
+    def follow(self, frames: Frames) -> "Mixture":
+        """Carry every model over to a window that has moved on a little."""
+        return Mixture(tuple(model.follow(frames) for model in self.models), self.weights)
 
 
-def settle(measured: Measurements, positions: ArrayLike | None) -> Fit:
-    """The final estimate of a run."""
-    frames = Frames.of(measured)
-    nothing = np.zeros((frames.antennas, 1), dtype=np.complex128)
-    if not frames.power:
-        return Fit(nothing, (), "no signal", 0, 0.0, len(frames))
-    models: list[Model] = [*low_rank.ladder(frames)]
-    if positions is not None:
-        models.append(independent.simplify(independent.search(frames, Manifold(positions))))
-    best = models[0]
-    for model in models:
-        best = model if model.advantage(best) > 0 else best
-    factor, paths, name = best.likelihood.factor * np.sqrt(frames.power), [], "low rank"
-    if isinstance(best, independent.IndependentPaths):
-        name, angles = "independent paths", best.manifold.angles_deg(best.coordinates)
-        for index in np.argsort(-best.powers):
-            power_db = decibels(best.powers[index] * frames.power)
-            paths.append(Path(float(angles[0, index]), power_db))
-    rank, noise = factor.shape[1], best.likelihood.noise * frames.power
-    return Fit(factor if rank else nothing, tuple(paths), name, rank, noise, len(frames))
+def choose(frames: Frames, manifold: Manifold | None) -> Mixture:
+    """Search from scratch. A model that trails the best by z standard errors has weight e^(−z)."""
+    free, rivals = _candidates(frames, manifold)
+    best = rivals[0]
+    for rival in rivals[1:]:
+        best = rival if rival.advantage(best) > 0 else best
+    leads = np.array([*(_lead(rival, best) for rival in rivals), _free_lead(free, best)])
+    leads[0] += _SIMPLEST_LEAD
+    weights = np.exp(leads - leads.max())
+    order = np.argsort(-weights, kind="stable")
+    order = order[weights[order] > _LEAST_WEIGHT * weights.sum()]
+    models = [*rivals, free]
+    return Mixture(tuple(models[index] for index in order), weights[order] / weights[order].sum())
 
 
-class Tracker:
-    """Live estimates over a sliding window."""
+def _candidates(frames: Frames, manifold: Manifold | None) -> tuple[LowRank, list[Model]]:
+    """The low-rank model, and its rivals. Those with no chance of winning are not fitted."""
+    if manifold is None or not manifold.has_aperture:
+        free = low_rank.noise_only(frames, None)
+        return low_rank.search(free), [free]
+    free, paths = low_rank.noise_only(frames, manifold), independent.search(frames, manifold)
+    if explained := low_rank.explains(paths):
+        # A free F is now unlikely to win, except by having fewer parameters.
+        free = low_rank.search(free, 1 + int(paths.penalty / (2 * frames.antennas)))
+    if not explained or free.advantage(paths) > 0:
+        free = low_rank.search(free)
+    rivals = [paths, element_errors.from_paths(paths), coherent.search(paths, max(free.rank, 1))]
+    if free.rank > 1 and free.advantage(paths) > 0:
+        rivals.append(element_errors.from_signal(paths, free.factor[:, 0]))
+    return free, [rival for rival in rivals if rival is not None]
 
-    def __init__(self, positions: ArrayLike | None) -> None:
-        self._positions = positions
 
-    def update(self, measured: Measurements, fresh: int) -> Fit:
-        """The fit to the window `measured`, whose last `fresh` frames are new."""
-        return settle(measured, self._positions)
+def _lead(model: Model, rival: Model) -> float:
+    """The advantage of `model`, in standard errors."""
+    bins = max(model.effective_bins, rival.effective_bins)
+    differences = bins * (rival.likelihood.costs - model.likelihood.costs)
+    return model.advantage(rival) / _standard_error(differences)
+
+
+def _free_lead(free: LowRank, rival: Model) -> float:
+    """`_lead` for the low-rank model, confirmed on frames that it was not fitted to.
+
+    It can have as many parameters as there are observations, and there no penalty is reliable.
+    """
+    frames, bins, lead = free.likelihood.frames, rival.effective_bins, _lead(free, rival)
+    gain = bins * (rival.likelihood.cost - free.likelihood.cost)
+    if lead < -_DECISIVE or not free.rank or gain > _BEYOND_OVERFITTING * free.parameters:
+        return lead
+    if len(frames) < 2:
+        return -1.0
+    differences = np.zeros(0)
+    for fold in range(min(_FOLDS_TRIED, len(frames))):
+        held = np.arange(len(frames)) % _FOLDS == fold
+        trained = low_rank.search(low_rank.noise_only(frames[~held], None), free.rank).likelihood
+        # Overfitting makes σ² far too small, which would hide the merit of F.
+        noises = np.geomspace(trained.noise, 1, 8)
+        tests = [Likelihood(frames[held], trained.factor, noise) for noise in noises]
+        costs = min(tests, key=lambda test: test.cost).costs
+        gains = bins * (rival.likelihood.costs[held] - costs) + rival.penalty / len(frames)
+        differences = np.append(differences, gains)
+        tested = differences.sum() / _standard_error(differences)
+        if abs(tested) > _DECISIVE and len(differences) > 3:
+            break
+    return float(min(lead, tested))
+
+
+def _standard_error(differences: FloatArray) -> float:
+    """Of the sum of independent differences in nats. One nat is the least that means anything."""
+    return float(1 + differences.std() * np.sqrt(len(differences)))
