@@ -52,7 +52,7 @@ def contender(name: str, scenario: Scenario, setup: Setup) -> Contender:
     if name == "beam-sweep":
         return Contender(IndependentPaths(name, setup), "beams")
     if name == "digital":
-        return Contender(FullyDigital(name, setup), "digital")
+        return Contender(FullyDigital(name, setup, fit=not scenario.channel.file), "digital")
     method = build_methods([name], setup)[name]
     if method.fixed_combiner and scenario.run.schedule == "random":
         raise InputError(f"{name} needs a fixed combiner. Set schedule to auto or fixed.")

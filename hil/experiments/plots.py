@@ -61,8 +61,11 @@ def draw(path: Path, panels: Sequence[Panel]) -> None:
     with rc_context({"text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((width, 3.8 * rows), layout="constrained")
+        scales: dict[str, Axes] = {}
         for place, panel in enumerate(panels, 1):
-            _draw_panel(figure.add_subplot(rows, columns, place), panel)
+            axes = figure.add_subplot(rows, columns, place, sharey=scales.get(panel.y_label))
+            scales[panel.y_label] = axes
+            _draw_panel(axes, panel)
         figure.savefig(path, dpi=100, metadata={"Software": None})
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from estimators.arrays import ComplexArray
 from hil.scenario.settings import Scenario
-from sim_backend.channel_file import load_channel
+from sim_backend.channel_file import load_channel, split_variable
 
 
 def recording(scenario: Scenario) -> tuple[ComplexArray | None, str]:
@@ -15,7 +15,8 @@ def recording(scenario: Scenario) -> tuple[ComplexArray | None, str]:
     if not scenario.channel.file:
         return None, ""
     path = Path(scenario.channel.file)
-    changed_ns = path.stat().st_mtime_ns if path.exists() else 0
+    file, _ = split_variable(path)
+    changed_ns = file.stat().st_mtime_ns if file.exists() else 0
     return _load(path, scenario.channel.axes, changed_ns)
 
 

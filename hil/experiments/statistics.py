@@ -82,7 +82,8 @@ def summarise(rows: Iterable[Row], keys: Sequence[str], metrics: Sequence[str]) 
             sample = [row[metric] for row in group if row[metric] is not None]
             numbers = (median if metric == "nmse_db" else mean)(sample) if sample else 3 * [np.nan]
             for name, number in zip(limit_names(metric), numbers, strict=True):
-                line[name] = number if np.isfinite(number) else None
+                bounded = min(max(number, 0.0), 1.0) if metric == "eta" else number
+                line[name] = bounded if np.isfinite(number) else None
         summary.append(line)
     return summary
 

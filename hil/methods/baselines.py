@@ -1,9 +1,10 @@
 """The baselines, on a window. docs/sweeps.md describes each."""
 
 from estimators import baselines
-from estimators.arrays import InputError
+from estimators.arrays import InputError, adjoint
 from estimators.auto import settle
 from estimators.beam_sweep import beam_sweep
+from estimators.covariance import Covariance
 from estimators.greedy import pool
 from estimators.whitening import whiten
 from hil.methods.method import Found, Method, Setup, raw_arrays, refuse_mobile
@@ -45,12 +46,18 @@ class IndependentPaths(Method):
 
 
 class FullyDigital(Method):
-    """`auto` for an array with a chain behind each antenna, on its frames' pooled covariance."""
+    """For an array with a chain behind each antenna: `auto` on its frames' pooled covariance.
 
-    def __init__(self, name: str, setup: Setup) -> None:
+    A recording is scored against its own sample covariance, which no fit can improve on. With
+    `fit` off, that is the answer.
+    """
+
+    def __init__(self, name: str, setup: Setup, fit: bool) -> None:
         refuse_mobile(name, setup)
-        self._name, self._positions = name, setup.array.positions
+        self._name, self._positions, self._fit = name, setup.array.positions, fit
 
     def final(self, frames: Frames) -> Found:
-        fit = settle(pool(frames.all_bins, self._name), self._positions)
-        return Found(fit, len(frames), fit.paths)
+        pooled = pool(frames.all_bins, self._name)
+        if self._fit:
+            return Found(settle(pooled, self._positions), len(frames))
+        return Found(Covariance(adjoint(pooled.combiners[0]) @ pooled.factors[0]), len(frames))

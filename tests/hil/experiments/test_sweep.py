@@ -91,6 +91,14 @@ def test_a_recorded_channel_is_swept_and_a_changed_one_is_not_mixed_in(tmp_path,
         run(plan_sweep(None, settings, parse_axes(["frames=12", "snr_db=none,20"]), 2), path)
 
 
+def test_the_digital_array_scores_one_on_any_recording(tmp_path, rng):
+    np.save(tmp_path / "array.npy", complex_normal(rng, 6, 4, 8))
+    settings = {"channel.file": str(tmp_path / "array.npy"), "estimator": "digital", "rank": 3}
+    [row] = run(plan_sweep(None, settings | {"frames": 5}, {}, 1), tmp_path / "s.csv")
+    assert row["eta"] == pytest.approx(1)
+    assert row["nmse_db"] < -100
+
+
 def test_values_are_read_as_people_type_them():
     axes = ("frames=[8, 4, 4]", "SNR-dB = 10, 10.0dB, −5,", "angles_deg=[0,20], [5]")
     labels = [tuple(row.values())[:4] for row in plan(*axes, trials=1).rows().values()]
