@@ -32,7 +32,7 @@ def simulate(scenario: Scenario, snapshots: ComplexArray | None = None) -> Simul
     if model.file and snapshots is None:
         snapshots = load_channel(Path(model.file), model.axes)
     antennas = len(settings.positions) or settings.antennas
-    name, bins, snr_db = f"simulated {model.model}", model.bin_count, _MODEL_SNR_DB
+    name, bins, snr_db = "simulated array", model.bin_count, _MODEL_SNR_DB
     if snapshots is not None:
         name, (_, bins, antennas), snr_db = Path(model.file or "").name, snapshots.shape, np.inf
     if antennas > limits.ANTENNAS or bins > limits.BINS:
@@ -73,7 +73,8 @@ def simulate(scenario: Scenario, snapshots: ComplexArray | None = None) -> Simul
 
 def _phaser(scenario: Scenario) -> Phaser:
     stored = profiles.for_run(scenario.phaser)
-    phaser = Phaser(stored.settings, stored.profile, stored.profile and to_toml(stored.profile))
+    text = to_toml(stored.profile) if stored.profile else None
+    phaser = Phaser(stored.settings, stored.profile, text)
     source = f"profile {stored.path}" if stored.profile else "no profile"
     phaser.array = replace(phaser.array, name=f"{phaser.array.name}, {source}")
     return phaser

@@ -42,7 +42,7 @@ class Stored:
 
 def look_up(settings: PhaserSettings) -> Stored:
     path = Path(settings.profile).expanduser() if settings.profile else DEFAULT_PATH
-    if not path.exists():
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
         return Stored(path, None, settings, same_board=False)
     profile = read_settings(path, Profile)
     pairs = (settings.phaser_uri, profile.phaser_uri), (settings.sdr_uri, profile.sdr_uri)
@@ -62,6 +62,11 @@ def for_run(settings: PhaserSettings) -> Stored:
     profile = stored.profile
     if profile is None and settings.profile:
         raise InputError(f"There is no profile {stored.path}. Make it with hil doctor --profile.")
+    if profile and not ((profile.phaser_uri and profile.sdr_uri) or settings.profile):
+        message = (
+            f"{stored.path} does not say which board it is for. Run hil doctor to settle that."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     if profile is None or stored.same_board:
         return stored
     made_for = f"{stored.path} was made for {profile.phaser_uri} and {profile.sdr_uri}"
@@ -79,11 +84,10 @@ def for_run(settings: PhaserSettings) -> Stored:
 def why_calibration_lapses(stored: Stored, found: Profile) -> str | None:
     """Why the stored calibration does not hold for the board as `found`. None if it does."""
     old = stored.profile or found
-    if old.serial and found.serial:
-        if old.serial != found.serial:
-            return "it was made with another Pluto"
-    elif not stored.same_board:
+    if not stored.same_board:
         return "it was made for other URIs"
+    if old.serial and found.serial and old.serial != found.serial:
+        return "it was made with another Pluto"
     if (old.swap_chains, old.conjugate) != (found.swap_chains, found.conjugate):
         return "the chain order or the phase sign has changed"
     if set(old.dead_elements) - set(found.dead_elements):

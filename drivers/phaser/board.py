@@ -81,6 +81,11 @@ class Board:
         self._closed = False
         self._guard = ExitGuard(self.close)
 
+    @property
+    def signalled(self) -> bool:
+        """Whether the program has been asked to stop since this was made."""
+        return self._guard.signalled_at_s > -float("inf")
+
     def reach(self, role: Role) -> None:
         """Connect to one device, silence it, and check that it is what it should be."""
         self._recovering(lambda: self._context(role))

@@ -24,6 +24,7 @@ def calibrate(
     to settle, and neither the source's phase nor its amplitude has to hold from frame to frame.
     """
     gains = profile.live().astype(np.complex128)
+    board.change(enabled=tuple(profile.live().tolist()))
     frames = []
     with board.discarding(max(1, profile.stale_buffers)):
         for states in rng.integers(PHASE_STATES, size=(_FRAMES, ELEMENTS)):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from drivers.front_end import Array, Capture, FrontEnd, FrontEndError, checked_weights
 from drivers.phaser.beamformer import PHASE_BITS, PHASE_STATES
-from drivers.phaser.board import DEFAULT_KERNEL_BUFFERS, Board
+from drivers.phaser.board import DEFAULT_KERNEL_BUFFERS, Board, Setup
 from drivers.phaser.frames import WIRING, positions, take_frame
 from drivers.phaser.profile import ELEMENTS, Profile
 from drivers.phaser.response import MOST_MISFIT, dominant_output, fit_response
@@ -48,6 +48,7 @@ class Phaser(FrontEnd):
         self._programmed = False
         self._first_frames: list[Capture] = []
         self._board = board = Board(settings)
+        board.setup = Setup(enabled=tuple(profile.live().tolist()))
         self._finalizer = weakref.finalize(self, board.close)
         try:
             # One buffer may have been filling during the change, whatever the lag.
@@ -66,6 +67,7 @@ class Phaser(FrontEnd):
             phase_bits=PHASE_BITS,
             calibrated=calibration is not None,
             calibration=profile_text,
+            sample_rate_hz=settings.sample_rate_hz,
         )
 
     @property

@@ -30,6 +30,7 @@ class Pluto:
         self._sdr = sdr = vendor_library().ad9361(context)
         self._samples = settings.buffer_samples
         self._intermediate_hz = round(settings.intermediate_hz)
+        self._bandwidth_hz = round(_BANDWIDTH_OF_RATE * settings.sample_rate_hz)
         if not sdr._rxadc.find_channel("voltage2"):
             raise FrontEndError(
                 f"The Pluto at {settings.sdr_uri} is in one-channel mode, and the Phaser needs two."
@@ -40,7 +41,7 @@ class Pluto:
         # The property also loads a filter, which rates above 2.1 MS/s can do without.
         if not if_offered(setattr, sdr, "sample_rate", rate_hz):
             sdr._set_iio_attr("voltage0", "sampling_frequency", False, rate_hz)
-        if_offered(setattr, sdr, "rx_rf_bandwidth", round(_BANDWIDTH_OF_RATE * rate_hz))
+        if_offered(setattr, sdr, "rx_rf_bandwidth", self._bandwidth_hz)
         sdr.rx_lo = self._intermediate_hz
         sdr.gain_control_mode_chan0 = sdr.gain_control_mode_chan1 = "manual"
         sdr.rx_enabled_channels = [0, 1]
@@ -77,7 +78,7 @@ class Pluto:
         self._destroy(sdr._txbuf)
         sdr.tx_destroy_buffer()
         sdr.tx_lo = self._intermediate_hz
-        if_offered(setattr, sdr, "tx_rf_bandwidth", round(sdr.rx_rf_bandwidth))
+        if_offered(setattr, sdr, "tx_rf_bandwidth", self._bandwidth_hz)
         sdr.tx_enabled_channels = [0, 1]
         sdr.tx_cyclic_buffer = True
         sdr.tx([np.zeros_like(waveform), _DAC_FULL_SCALE * waveform])

@@ -28,13 +28,14 @@ def fit_response(combiners: ComplexArray, outputs: ComplexArray) -> tuple[Comple
     # y_1 (W h)_0 = y_0 (W h)_1 whatever s is, which is linear in h and gives a start.
     crossed = outputs[:, 1, None] * combiners[:, 0] - outputs[:, 0, None] * combiners[:, 1]
     used = combiners.any(axis=(0, 1))
-    response = np.zeros(len(used), dtype=np.complex128)
+    elements = combiners.shape[2]
+    response: ComplexArray = np.zeros(elements, dtype=np.complex128)
     response[used] = np.linalg.svd(crossed[:, used], full_matrices=False)[2][-1].conj()
     for _ in range(_REFINEMENTS):
         expected = combiners @ response
         powers = np.maximum(np.sum(np.abs(expected) ** 2, axis=1), 1e-30)
         source = np.sum(expected.conj() * outputs, axis=1) / powers
-        design = (source[:, None, None] * combiners).reshape(-1, len(used))
+        design = (source[:, None, None] * combiners).reshape(-1, elements)
         response = np.linalg.lstsq(design, outputs.ravel(), rcond=1e-9)[0]
     left = np.linalg.norm(outputs.ravel() - design @ response) ** 2
     return response, float(left / max(np.linalg.norm(outputs) ** 2, 1e-30))

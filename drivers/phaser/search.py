@@ -10,13 +10,20 @@ import numpy as np
 
 from drivers.phaser.board import Board
 from drivers.phaser.pluto import clips
-from drivers.phaser.spectrum import cycles_per_sample, lines, noise_floor, power_spectrum
+from drivers.phaser.spectrum import (
+    LINE_RATIO,
+    cycles_per_sample,
+    lines,
+    noise_floor,
+    power_spectrum,
+    usable_bins,
+)
 from estimators.arrays import FloatArray
 
 BAND_HZ = (10.0e9, 10.7e9)
 # The rest are shares of the sample rate. Each frequency falls in the passband at two steps or more.
 _STEP = 0.2
-_HOMES = np.linspace(0.11, 0.19, 9)
+_HOMES = np.array([0.12, 0.155, 0.19, -0.12, -0.155, -0.19])
 _NUDGE, _TOLERANCE = 0.065, 0.03
 ROAMING = 0.05
 # A Golay pair, one on each chain: whatever direction the one nulls, the other sees.
@@ -76,6 +83,9 @@ def _sweep(board: Board, centres_hz: FloatArray, gain_db: int) -> tuple[FloatArr
 
 
 def _look(board: Board, centre_hz: float) -> tuple[FloatArray, bool]:
+    if board.signalled:
+        # A program that only notes Ctrl-C would not get to act on it until the sweep was over.
+        raise KeyboardInterrupt
     board.change(centre_hz=float(centre_hz))
     samples = np.vstack([board.read(), board.read()])
     return power_spectrum(samples), clips(samples)
@@ -84,13 +94,13 @@ def _look(board: Board, centre_hz: float) -> tuple[FloatArray, bool]:
 def _confirmed(
     board: Board, centres_hz: FloatArray, spectra: FloatArray, expected_hz: float | None
 ) -> Sighting | None:
-    rate_hz, length = board.settings.sample_rate_hz, spectra.shape[1]
+    rate_hz = board.settings.sample_rate_hz
     background = np.median(spectra, axis=0)
     background = np.maximum(background, noise_floor(background))
     candidates = [
-        _Line(centre_hz, rate_hz * cycles_per_sample(index, length), power[index])
+        line
         for centre_hz, power in zip(centres_hz, spectra, strict=True)
-        for index in lines(power, background)
+        for line in _lines_at(centre_hz, power, background, rate_hz)
     ]
     strongest = max((line.power for line in candidates), default=0.0)
 
@@ -99,17 +109,34 @@ def _confirmed(
             return np.inf, -line.power
         return abs(line.centre_hz - line.offset_hz - expected_hz), -line.power
 
-    cycles = np.fft.fftfreq(length)
-    spurs = [background[np.abs(cycles - home) < ROAMING].max() for home in _HOMES]
-    # The first of those that are about as clean as the best, so that noise does not decide.
-    home = float(_HOMES[np.argmax(spurs < 4 * np.min(spurs))])
-    if min(spurs) > 10 * noise_floor(background):
-        home = -home
+    home = _cleanest_home(background)
     for line in sorted(candidates, key=rank)[:_MOST_CANDIDATES]:
-        for side in (1, -1):
-            if found := _moves_with_lo(board, line, background, home, side):
-                return found
+        # The tone has had the rest of the sweep to drift in.
+        again = _lines_at(line.centre_hz, _look(board, line.centre_hz)[0], background, rate_hz)
+        for current in sorted(again, key=lambda each: abs(each.offset_hz - line.offset_hz))[:1]:
+            for side in (1, -1):
+                if found := _moves_with_lo(board, current, background, home, side):
+                    return found
     return None
+
+
+def _lines_at(
+    centre_hz: float, power: FloatArray, background: FloatArray, rate_hz: float
+) -> list[_Line]:
+    return [
+        _Line(centre_hz, rate_hz * cycles_per_sample(index, len(power)), power[index])
+        for index in lines(power, background)
+    ]
+
+
+def _cleanest_home(background: FloatArray) -> float:
+    """Where spurs leak least into the tone's bins, which are cut from a DFT with no window."""
+    length = len(background)
+    gaps = length * (np.abs(np.fft.fftfreq(length) - _HOMES[:, None]) - ROAMING)
+    floor = noise_floor(background)
+    spurs = background * (usable_bins(length) & (background > LINE_RATIO * floor))
+    dirt = floor + np.sum(spurs / np.maximum(np.pi * gaps, 1) ** 2, axis=1)
+    return float(_HOMES[dirt.argmin()])
 
 
 def _moves_with_lo(

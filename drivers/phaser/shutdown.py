@@ -37,7 +37,8 @@ class ExitGuard:
     @contextmanager
     def releasing(self) -> Iterator[None]:
         """Hold signals back through the block, so that it runs to its end, and then stand down."""
-        self._held = held = []
+        held: list[int] = []
+        self._held = held
         try:
             yield
         finally:

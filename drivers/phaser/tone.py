@@ -39,7 +39,7 @@ class Tone:
         self._length = length = board.settings.buffer_samples
         power = np.mean([power_spectrum(samples) for samples in buffers], axis=0)
         self._floor = noise_floor(power)
-        nearby = np.abs(np.fft.fftfreq(length) - sighting.home) < ROAMING / 2
+        nearby = np.abs(np.fft.fftfreq(length) - sighting.home) < ROAMING
         self._bin = int(np.argmax(power * nearby))
         self._level = float(power[self._bin])
         self._background = power

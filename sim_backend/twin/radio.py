@@ -91,9 +91,10 @@ class Radio:
                 gain_db = np.clip(20 * np.log10(_AGC_RMS / max(rms, 1e-9)), -3, 71)
             gains[index] = level * 10 ** (gain_db / 20)
         noise = np.sqrt(gains**2 * noise_powers + _CONVERTER_NOISE_POWER)
+        spur = 10 ** ((settings.spur_db - settings.level_db) / 20)
+        signal += spur * self._tone(_SPUR_CYCLES_PER_SAMPLE, samples)
         counts = gains[:, None] * signal + noise[:, None] * complex_normal(self._rng, 2, samples)
-        spur = _FULL_SCALE * 10 ** (settings.spur_db / 20)
-        counts += _DC_COUNTS + spur * self._tone(_SPUR_CYCLES_PER_SAMPLE, samples)
+        counts += _DC_COUNTS
         parts = np.ascontiguousarray(counts.T).view(np.float64)
         return np.clip(np.rint(parts), -_FULL_SCALE, _FULL_SCALE - 1).astype("<i2")
 

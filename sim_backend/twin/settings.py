@@ -40,7 +40,7 @@ class TwinSettings(Struct, frozen=True, kw_only=True):
     bandwidth_hz: Annotated[float, Meta(gt=0, le=1e9)] = 10e6
     channel: ChannelSettings = ChannelSettings(model="tone", angles_deg=(20.0,), snr_db=20.0)
     level_db: Annotated[float, Meta(ge=-120, le=20)] = -45.0
-    spur_db: Annotated[float, Meta(ge=-200, le=0)] = -60.0
+    spur_db: Annotated[float, Meta(ge=-200, le=0)] = -85.0
     element_spacing_mm: Annotated[float, Meta(gt=0, le=100)] = 14.0
     element_errors: bool = False
     dead_elements: tuple[Annotated[int, Meta(ge=1, le=8)], ...] = ()

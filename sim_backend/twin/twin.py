@@ -19,7 +19,8 @@ class Twin:
 
     def __init__(self, settings: TwinSettings = _DEFAULTS) -> None:
         self._kit = kit = Kit(settings)
-        identity = {"hw_model": "PlutoSDR (twin)", "hw_serial": f"twin-{settings.seed}"}
+        serial = f"twin-{settings.seed}" if settings.element_errors else "twin-ideal"
+        identity = {"hw_model": "PlutoSDR (twin)", "hw_serial": serial}
         with ExitStack() as stack:
             self._phaser = Server(kit, kit.phaser.devices, {}, settings.phaser_port)
             stack.callback(self._phaser.stop)
