@@ -39,6 +39,7 @@ class Array:
         calibrated: Whether element errors are corrected; None where that has no meaning.
         calibration: The board profile in use, as text, for the record.
         mobile: The transmitter, if its precoders are programmed too.
+        sample_rate_hz: The rate of time samples within a frame, on hardware.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Array:
     calibrated: bool | None = None
     calibration: str | None = None
     mobile: Mobile | None = None
+    sample_rate_hz: float | None = None
 
     @property
     def chains(self) -> int:

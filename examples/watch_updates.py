@@ -8,7 +8,7 @@ import sys
 
 import hil
 
-for update in hil.subscribe(sys.argv[1]):
+for update in hil.subscribe(sys.argv[1], timeout_s=60):
     angles = ", ".join(f"{path.angle_deg:+.1f}" for path in update.paths)
     power = update.covariance.trace().real / len(update.covariance)
     state = "final" if update.final else "live"

@@ -68,9 +68,8 @@ def control(scenario: Scenario, outlets: Outlets, stop: Stop, notify: Callable[[
                 sender.wait(0.002)
             recorder = None
             if outlets.record:
-                calibration = front_end.array.calibration
                 recorder = Recorder(
-                    outlets.record, source.run, scenario, calibration, outlets.overwrite
+                    outlets.record, source.run, scenario, front_end.array, outlets.overwrite
                 )
                 bench.enter_context(recorder)
             try:

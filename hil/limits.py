@@ -10,6 +10,8 @@ ATOMS = 2**16
 WINDOW_FRAMES = 1_000_000
 ESTIMATORS = 16
 MESSAGE_BYTES = 64 * 2**20
+# The factor and precoder at one end. Two of them and the analog weights fit in a message.
+ESTIMATE_BYTES = 20 * 2**20
 SETTINGS_FILE_BYTES = 2**20
 # For each of: the window, the resend buffer, the dictionary, and one simulated frame.
 WORKING_BYTES = 4 * 2**30

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from drivers.front_end import Array
 from estimators.arrays import InputError, InputWarning
 from estimators.geometry import line_positions
+from hil import limits
 from hil.array_exchange import load_frames
 from hil.errors import RunError
 from hil.interrupts import Stop
@@ -51,7 +52,9 @@ class ArrayFrames:
             positions = line_positions(antennas, spacing or 0.5)
         array = Array(path.name, positions, np.asarray(self._combiners.any(axis=0)))
         estimator = "wb-dcomp" if self._samples.shape[2] > 1 else "dcomp"
-        settings = EstimationSettings(estimators=(estimator,), window=frames)
+        settings = EstimationSettings(
+            estimators=(estimator,), window=min(frames, limits.WINDOW_FRAMES)
+        )
         self.run = Run.of(path.stem[:64].encode(errors="replace").decode(), "", array, settings)
         self.progress = 0.0
 

@@ -17,6 +17,8 @@ from hil.interrupts import Stop, stop_on_signals
 
 # How long an orphan may take to close its files and silence its transmitter.
 _ORPHAN_S = {"controller": 30.0, "estimator": 0.5}
+# For viewers other than the parent to get the final updates.
+_LINGER_MS = 250
 
 
 def main(role: str) -> None:
@@ -46,6 +48,7 @@ def _estimate(stop: Stop) -> None:
         print(service.receiver.address, service.publisher.address, flush=True)
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         service.serve(stop)
+        sockets.close(_LINGER_MS)
 
 
 def _job(role: str, stop: Stop) -> dict[str, Any]:

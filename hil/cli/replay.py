@@ -45,9 +45,7 @@ def replay(
         overrides = overrides_from(options)
         source = replaying.open_source(path, spacing)
         if out:
-            check_output(out)
-            if out.exists() and path.exists() and out.samefile(path):
-                raise click.UsageError(f"--out would replace {path}. Choose another name.")
+            check_output(out, path)
         latest, failure = {}, None
         with open_display(as_json) as display:
             due = time.monotonic() + _PROGRESS_S

@@ -12,6 +12,7 @@ from estimators.arrays import InputError, InputWarning, decibels
 from estimators.covariance import Covariance
 from estimators.metrics import efficiency, nmse_db
 from estimators.precoding import realise
+from hil import limits
 from hil.errors import RunError
 from hil.live.intake import Intake, Snapshot
 from hil.live.probes import gains_db, noise_power, prediction_sums
@@ -83,10 +84,10 @@ class Analysis:
         for name, track in self._tracks.items():
             try:
                 found, sums = (_conclude if final else _advance)(track, snapshot.window)
+                updates.append(self._update(name, found, sums, snapshot, final))
             except (InputError, RunError) as error:
                 errors.append(str(error))
                 continue
-            updates.append(self._update(name, found, sums, snapshot, final))
             if self.run.probe_interval and not final:
                 beams.append(self._beam(updates[-1]))
         return Outcome(updates, tuple(beams), errors[0] if errors else None)
@@ -139,6 +140,9 @@ class Analysis:
         )
 
     def _side(self, estimate: Covariance, positions: np.ndarray | None) -> Side:
+        size = estimate.factor.nbytes + 16 * len(estimate.factor) * self._rank
+        remedy = "Use fewer antennas, or a lower rank."
+        limits.check_bytes("The estimate", size, limits.ESTIMATE_BYTES, remedy)
         precoder = estimate.precoder(min(self._rank, len(estimate.factor)))
         return Side(factor=estimate.factor, precoder=precoder, positions=positions)
 

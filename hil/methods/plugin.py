@@ -60,6 +60,8 @@ class Plugin(Method):
             )
         listed = getattr(result, "paths", ())
         paths = [path for path in np.ravel(listed) if isinstance(path, PropagationPath)]
+        if not np.isfinite([value or 0 for path in paths for value in vars(path).values()]).all():
+            raise RunError(f"{self._name} returned a path with a NaN or infinity in it.")
         return Found(estimate, len(frames), tuple(sorted(paths, key=lambda path: -path.power_db)))
 
 

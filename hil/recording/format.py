@@ -30,6 +30,7 @@ class Global(Struct, frozen=True, kw_only=True, omit_defaults=True):
     datatype: str = field(name="core:datatype")
     sigmf_version: str = field(name="core:version")
     channels: int = field(name="core:num_channels")
+    sample_rate_hz: float | None = field(name="core:sample_rate", default=None)
     recorder: str | None = field(name="core:recorder", default=None)
     hardware: str | None = field(name="core:hw", default=None)
     extensions: tuple[Extension, ...] = field(name="core:extensions")

@@ -10,6 +10,7 @@ from typing import Self
 
 import msgspec
 
+from drivers.front_end import Array
 from estimators.arrays import InputError
 from hil.errors import RunError
 from hil.recording import format
@@ -34,22 +35,23 @@ class Recorder:
     """Hands each frame to the operating system before it returns, so a kill loses none."""
 
     def __init__(
-        self, path: Path, run: Run, scenario: Scenario, calibration: str | None, overwrite: bool
+        self, path: Path, run: Run, scenario: Scenario, array: Array, overwrite: bool
     ) -> None:
         self._paths = format.file_pair(path)
-        self._chains = run.array.chains
+        self._chains = array.chains
         self._frames = self._samples = self._meta_bytes = 0
         header = format.Global(
             datatype=format.DATATYPE,
             sigmf_version="1.2.0",
             channels=self._chains,
+            sample_rate_hz=array.sample_rate_hz,
             recorder=f"hybrid-array-hil {version('hybrid-array-hil')}",
             hardware=run.array_name,
             extensions=(format.Extension(format.EXTENSION, format.EXTENSION_VERSION),),
             run=run,
             seed=scenario.run.seed,
             scenario=to_toml(scenario).encode(errors="replace").decode(),
-            calibration=calibration,
+            calibration=array.calibration,
         )
         self._pending = format.OPENING + _encode(header) + format.BETWEEN
         self._files: list[FileIO] = []

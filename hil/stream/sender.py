@@ -44,13 +44,16 @@ class Sender:
         self._held: deque[bytes] = deque()
         self._first = 0  # The sequence number of the oldest frame held.
         self._cursor = 0  # The next to go on the wire.
+        self._credit_from = 0  # Only so many frames past this one may be on the wire.
         self._ack = Ack(run=run.id)
         self._acknowledged = 0  # The furthest that any estimator got. A restarted one is behind it.
         self._capacity, self._in_flight, self._most_held = settings.buffer_frames, 1, 1
         self._truth: np.ndarray | None = None
         self._end: End | None = None
         self._rewound = self._was_quiet = self._was_full = False
-        self._heard = self._dialled = time.monotonic()
+        self._dialled = time.monotonic()
+        self._asked: float | None = self._dialled  # Since when a greeting has had no answer.
+        self._refusal: str | None = None
         self._next_greeting = 0.0
         self.beams: tuple[Beam, ...] = ()
         self.connected = self.done = False
@@ -58,7 +61,8 @@ class Sender:
 
     @property
     def quiet_s(self) -> float:
-        return time.monotonic() - self._heard
+        """How long the estimator has owed an answer. A stalled capture does not count."""
+        return 0.0 if self._asked is None else time.monotonic() - self._asked
 
     @property
     def unacknowledged(self) -> int:
@@ -115,15 +119,15 @@ class Sender:
         while (data := receive(self._socket)) is not None:
             self._take(data)
         now = time.monotonic()
-        if now - self._heard > QUIET_S:
+        if self.quiet_s > QUIET_S:
             self._mind_silence(now)
-        if self._cursor < self._first:
+        limit = min(self.frames, self._credit_from + self._in_flight)
+        if self._cursor < self._first < limit:
             self._cursor, self._rewound = self._first, True
         # After a jump, the estimator has to hear where the frames resume before it gets them.
         if (self._rewound or now >= self._next_greeting) and not self._greet(now):
             return
-        limit = min(self.frames, max(self._ack.next, self._first) + self._in_flight)
-        while self.connected and self._cursor < limit:
+        while self.connected and self._first <= self._cursor < limit:
             if not self._transmit(self._held[self._cursor - self._first]):
                 return
             self._cursor += 1
@@ -131,6 +135,7 @@ class Sender:
                 self._transmit(encode(self._end))
 
     def _greet(self, now: float) -> bool:
+        self._asked = self._asked or now
         skipped = max(self._first - self._acknowledged, 0)
         start = Start(
             run=self._run,
@@ -158,19 +163,29 @@ class Sender:
                 self.beams = message.beams
             return
         if message.refusal:
-            raise InputError(message.refusal)
+            self._refused(message.refusal)
+            return
         if message.next > self.frames:
             return
         if self._was_quiet:
             self._notify(f"The estimator at {self._address} is answering.")
-        self._heard, self._was_quiet, self._was_full = time.monotonic(), False, False
+        self._asked, self._was_quiet, self._was_full = None, False, False
         self._ack, self.connected, self.done = message, True, message.done
         self._acknowledged = max(self._acknowledged, message.next)
         if message.resend:
             self._cursor, self._rewound = message.next, True
         self._cursor = max(self._cursor, message.next)
+        self._credit_from = max(message.next, self._first)
         keep = min(message.keep, self._most_held)
         self._forget_before(min(self._acknowledged - keep, message.next))
+
+    def _refused(self, cause: str) -> None:
+        """Once the capture is under way, it goes on, and waits for a better estimator."""
+        if not self.frames:
+            raise InputError(cause)
+        if cause != self._refusal:
+            self._refusal = cause
+            self._notify(f"The estimator at {self._address} refuses this run: {cause}")
 
     def _fits(self, beam: Beam) -> bool:
         chains, antennas = self._run.wiring.shape
@@ -192,7 +207,7 @@ class Sender:
             self._notify(
                 f"The estimator at {self._address} is quiet.{causes} Frames are kept for it."
             )
-        if now - max(self._heard, self._dialled) > REDIAL_S:
+        if min(self.quiet_s, now - self._dialled) > REDIAL_S:
             self._socket.close()
             self._socket, self._dialled = self._dial(), now
 

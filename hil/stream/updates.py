@@ -116,7 +116,11 @@ class Subscriber:
 
 
 def subscribe(
-    address: str, keys: str | Path | None = None, insecure: bool = False
+    address: str,
+    *,
+    keys: str | Path | None = None,
+    insecure: bool = False,
+    timeout_s: float = math.inf,
 ) -> Iterator[Update]:
     """The updates of the estimator's current run, or its last or first, up to the final ones.
 
@@ -124,15 +128,18 @@ def subscribe(
         address: Where the estimator publishes, such as `tcp://127.0.0.1:5702`.
         keys: A client's folder from `hil keys`.
         insecure: Whether to go beyond loopback without keys.
+        timeout_s: How long to put up with a silent estimator. A live one speaks twice a second.
 
     Raises:
-        RunError: If the run ended badly.
+        RunError: If the run ended badly, or the estimator is silent for too long.
     """
     with Sockets(Security(Path(keys) if keys else None, insecure)) as sockets:
         subscriber = Subscriber(sockets, address)
         while not subscriber.finished:
             if isinstance(message := subscriber.receive(HEARTBEAT_S), Update):
                 yield message
+            elif subscriber.silent_s > timeout_s:
+                raise RunError(f"The estimator at {address} has been silent for {timeout_s:g} s.")
     if subscriber.status.error:
         raise RunError(subscriber.status.error)
 

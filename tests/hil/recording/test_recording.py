@@ -27,7 +27,7 @@ RUN, FRAMES = captured(12, bins=3)
 
 
 def record(path, run=RUN, frames=FRAMES):
-    with Recorder(path, run, load_scenario(), None, overwrite=True) as recorder:
+    with Recorder(path, run, load_scenario(), run.array, overwrite=True) as recorder:
         for frame in frames:
             recorder.write(frame)
     return path.parent / f"{path.name}.sigmf-meta", path.parent / f"{path.name}.sigmf-data"

@@ -10,9 +10,12 @@ import pytest
 import zmq
 from msgspec.structs import replace
 
-from hil import limits
+from hil import Recording, limits
+from hil.scenario.settings import LinkSettings
 from hil.stream.keys import client_keys
 from hil.stream.messages import End, Start
+from hil.stream.sender import Sender
+from hil.stream.sockets import Security, Sockets
 from hil.stream.wire import encode
 from tests.commands import PATIENCE_S, error_of, free_address, hil, started, wait_until
 from tests.hil.runs import captured, dcomp_powers_db, options, powers_db
@@ -122,20 +125,28 @@ def test_a_full_buffer_follows_its_policy(policy, lost, lab):
     assert last["eta"] is not None
 
 
-def test_frames_dropped_while_the_estimator_is_frozen_are_counted(lab):
+def test_frames_dropped_while_the_estimator_is_frozen_are_counted(lab, tmp_path):
     estimator, monitor = lab.estimator(), lab.monitor("--once")
-    # Large frames, so that the sockets' own queues cannot hold them all.
+    # Frames so large that only 64 may be on the wire.
     controller = lab.controller(
-        0, frame_rate_hz=1000, bins=1024, buffer_frames=100, when_full="drop"
+        0,
+        "--record",
+        tmp_path / "r",
+        frame_rate_hz=100,
+        bins=2**14,
+        buffer_frames=20,
+        when_full="drop",
     )
     monitor.wait_for_frames(1)
     estimator.process.send_signal(signal.SIGSTOP)
+    seen = (tmp_path / "r.sigmf-data").stat().st_size // 2**19
     controller.wait_to_say("is quiet")
+    wait_until(lambda: (tmp_path / "r.sigmf-data").stat().st_size > (seen + 150) * 2**19)
     estimator.process.send_signal(signal.SIGCONT)
     wait_until(lambda: monitor.updates()[-1]["lost"])
     assert controller.stop() == monitor.wait() == 0
     last = final_update(monitor)
-    assert f"complete: {last['frames'] + last['lost']} frames" in controller.stderr[-1]
+    assert last["frames"] + last["lost"] == sum(1 for _ in Recording(tmp_path / "r"))
 
 
 def test_a_restarted_controller_is_a_new_run(lab):
@@ -230,11 +241,28 @@ def test_a_message_cannot_name_code_to_run(lab):
     assert "only a command line" in msgpack.unpackb(socket.recv())["refusal"]
 
 
-def test_the_controller_reports_an_estimator_s_refusal(lab):
-    lab.estimator("--paths", 5).wait_to_say("Frames on")
-    controller = lab.controller(10)
-    assert controller.wait() == 2
-    assert "paths is 5, and this array has 4 chains" in "".join(controller.stderr)
+def test_a_refusal_in_mid_run_is_reported_and_costs_no_frame(lab):
+    controller = lab.controller(60)
+    controller.wait_to_say("is quiet")
+    mistaken = lab.estimator("--paths", 5)
+    controller.wait_to_say("paths is 5, and this array has 4 chains")
+    mistaken.stop()
+    lab.estimator()
+    assert controller.wait() == 0
+    assert_whole(final_update(lab.monitor()), 60)
+
+
+def test_a_stalled_capture_is_not_blamed_on_the_estimator(lab):
+    estimator, (run, frames), notes = lab.estimator(), captured(1), []
+    estimator.wait_to_say("Frames on")
+    with Sockets(Security()) as sockets:
+        sender = Sender(sockets, lab.frames, run, LinkSettings(), notes.append)
+        sender.send(frames[0])
+        wait_until(lambda: sender.wait(0.01) or not (sender.unacknowledged or sender.quiet_s))
+        notes.clear()
+        estimator.wait_to_say("controller is quiet")
+        sender.end(None)
+    assert notes == []
 
 
 def test_only_listed_keys_can_send_frames_or_read_updates(lab, tmp_path):
