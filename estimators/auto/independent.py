@@ -4,6 +4,7 @@ The model keeps doubtful paths as well as sure ones. Each one unmasks others in 
 path that is real more often than not improves the covariance. Only the sure ones are reported.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -73,7 +74,13 @@ class IndependentPaths(PathModel):
         """Every path and candidate, with its power weighted by the chance that it is real."""
         coordinates, powers, gains = self.candidates
         odds = np.append(self.evidence, gains) - _doubtful_nats(self.manifold)
-        weighted = np.append(self.powers, powers) * (1 + np.tanh(odds / 2)) / 2
+        weighted = np.append(self.powers, powers) * _chance(odds)
+        if not self.sure.count:
+            # Perhaps there is no signal at all. Noise alone has a cost of one for each sample.
+            gain = (
+                self.likelihood.frames.chains * len(self.likelihood.frames) - self.likelihood.cost
+            )
+            weighted *= _chance(self.effective_bins * gain - self.penalty - 2)
         responses = self.manifold.responses(np.hstack([self.coordinates, coordinates]))
         return (responses * np.sqrt(weighted))[:, weighted > 0]
 
@@ -103,16 +110,16 @@ class IndependentPaths(PathModel):
         """The model without the paths that noise could explain, or the others make up for."""
         model, nats = self, self.manifold.detection_nats
         while model.count:
-            if model.evidence.min() < nats:
-                trial = _without(model, int(model.evidence.argmin()))
-                if model.evidence.min() > nats / 2:
-                    trial = trial.refined(1)
-            else:
-                trial = _merged(model)
-                loss = model.effective_bins * (trial.likelihood.cost - model.likelihood.cost)
-                if trial is model or loss > nats:
-                    break
-            model = trial
+            weakest = int(model.evidence.argmin())
+            if model.evidence[weakest] < nats:
+                model = _without(model, weakest).refined(1)
+                continue
+            ceiling = model.likelihood.cost + nats / model.effective_bins
+            trials = (trial.refined(4) for trial in _simplifications(model))
+            simpler = next((trial for trial in trials if trial.likelihood.cost < ceiling), None)
+            if simpler is None:
+                break
+            model = simpler
         return model.refined(3)
 
 
@@ -135,6 +142,10 @@ def search(frames: Frames, manifold: Manifold) -> IndependentPaths:
         if model.effective_bins * (cost - model.likelihood.cost) < _doubtful_nats(manifold):
             break
     return _prune(model.refined(10))
+
+
+def _chance(log_odds: FloatArray | float) -> FloatArray:
+    return (1 + np.tanh(np.divide(log_odds, 2))) / 2
 
 
 def _doubtful_nats(manifold: Manifold) -> float:
@@ -168,15 +179,23 @@ def _without(model: IndependentPaths, path: int) -> IndependentPaths:
     return place(likelihood.frames, model.manifold, coordinates, powers, likelihood.noise)
 
 
-def _merged(model: IndependentPaths) -> IndependentPaths:
-    """Join the least certain path that has a neighbour to that neighbour, if there is one."""
+def _simplifications(model: IndependentPaths) -> Iterator[IndependentPaths]:
+    """Models with one path fewer that might fit as well once refined.
+
+    `evidence` overrates a path whose power the noise or a neighbour could take over. Wald's
+    statistic for its power allows for that, and picks the paths that are worth a refit.
+    """
     manifold, count = model.manifold, model.count
+    doubts = 2 * np.diag(model.errors)[:count] * manifold.detection_nats
+    weakest = int(model.evidence.argmin())
+    if doubts[weakest] > 1 / 2:
+        yield _without(model, weakest)
     responses = manifold.responses(model.coordinates)
     overlaps = np.abs(adjoint(responses) @ responses) / manifold.antennas - np.eye(count)
-    doubts = np.diag(model.errors)[:count] * (overlaps.max(axis=1) > 0.3)
+    doubts *= overlaps.max(axis=1) > 0.3
     path = int(doubts.argmax())
-    if 2 * doubts[path] * manifold.detection_nats < 1:  # Wald's test on its power.
-        return model
+    if doubts[path] < 1 / 2:
+        return
     heir = int(overlaps[path].argmax())
     coordinates, powers = model.coordinates.copy(), model.powers.copy()
     powers[heir] += powers[path]
@@ -184,5 +203,4 @@ def _merged(model: IndependentPaths) -> IndependentPaths:
     if (np.abs(offset) < manifold.beamwidths[:, 0]).all():  # Otherwise it is a grating lobe.
         coordinates[:, heir] += offset * powers[path] / powers[heir]
     coordinates, powers = np.delete(coordinates, path, 1), np.delete(powers, path)
-    likelihood = model.likelihood
-    return place(likelihood.frames, manifold, coordinates, powers, likelihood.noise).refined(4)
+    yield place(model.likelihood.frames, manifold, coordinates, powers, model.likelihood.noise)

@@ -61,8 +61,8 @@ class Manifold:
 
     @property
     def detection_nats(self) -> float:
-        """A gain in log-likelihood that noise reaches, in some direction, about once in 100."""
-        return self.search_nats + 3
+        """A gain in log-likelihood that noise reaches, in some direction, less than once in 100."""
+        return self.search_nats + 4
 
     @cached_property
     def grid(self) -> FloatArray:

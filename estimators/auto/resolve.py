@@ -37,7 +37,7 @@ def plane_waves(factor: ComplexArray, manifold: Manifold) -> tuple[Path, ...]:
         # Errors common to the columns, as those of the elements are, count only once.
         freedom = antennas - count * (1 + manifold.axes / 2)
         powers = (np.abs(gains) ** 2).sum(axis=1)
-        significant = freedom * np.log(before / left) > manifold.detection_nats + 2
+        significant = freedom * np.log(before / left) > manifold.detection_nats + 1
         # Large gains that cancel describe one distorted wave, not several.
         distinct = antennas * powers.sum() < 4 * total
         if significant and distinct and left * antennas < _UNEXPLAINED * total * freedom:
