@@ -79,7 +79,7 @@ def has_turned(model: Model, manifold: Manifold | None) -> bool:
     if len(frames) < _LEAST_BEFORE + count or not frames.factors[-count:].any():
         return False
     # A second fit is dear, so it waits for a sign of change.
-    if all(step.nats < _CERTAIN_NATS / 2 for step in _steps(model.likelihood)):
+    if all(step.nats < _MOVE_NATS for step in _steps(model.likelihood)):
         return False
     whole = model.likelihood.on(frames[-count:])
     recent = choose(whole.frames, manifold).best
@@ -147,7 +147,9 @@ def _turning(likelihood: Likelihood, factor: ComplexArray) -> ComplexArray:
     images = likelihood.frames.combine(factor)
     excesses = adjoint(images) @ likelihood.excess @ images
     walk = np.cumsum(excesses - excesses.mean(axis=0), axis=0)
-    return factor @ np.linalg.eigh(walk[np.linalg.norm(walk, axis=(1, 2)).argmax()])[1][:, [0, -1]]
+    mixtures = np.linalg.eigh(walk[np.linalg.norm(walk, axis=(1, 2)).argmax()])[1][:, [0, -1]]
+    # A chance trace of a strong column would make a weak one's change look large.
+    return factor @ np.where(np.abs(mixtures) > np.abs(mixtures).max(axis=0) / 2, mixtures, 0)
 
 
 def _is_moving(model: PathModel) -> bool:

@@ -13,8 +13,10 @@ from estimators.arrays import ComplexArray, FloatArray
 from estimators.auto import independent
 from estimators.auto.independent import IndependentPaths
 from estimators.auto.likelihood import Frames, Likelihood
+from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description, Model
 from estimators.auto.quasi_newton import Point, minimise
+from estimators.auto.resolve import plane_waves
 
 # With larger phase errors than this (rms), the directions mean nothing.
 _USABLE_PHASE_RAD = np.radians(20)
@@ -58,8 +60,12 @@ class ElementErrors(Model):
 
     def describe(self) -> Description:
         sure, name = self.paths.sure, "paths with element errors"
-        if self.variances[1] > _USABLE_PHASE_RAD**2 or not sure.count:
-            return Description(name, sure.count)
+        if not sure.count:
+            return Description("noise only", 0)
+        if self.variances[1] > _USABLE_PHASE_RAD**2:
+            # D may have absorbed coherent multipath on a good array.
+            factor = self.likelihood.factor * np.sqrt(self.likelihood.frames.power)
+            return Description(name, sure.count, plane_waves(factor, sure.manifold))
         # The part of the phase errors that grows across the array looks just like a turn.
         slopes = sure.manifold.with_slopes(sure.coordinates)[:, sure.count :]
         turns = self.variances[1] / np.maximum((np.abs(slopes) ** 2).sum(axis=0), 1e-12)
@@ -70,7 +76,7 @@ class ElementErrors(Model):
         )
 
 
-def from_paths(paths: IndependentPaths) -> ElementErrors | None:
+def from_paths(paths: IndependentPaths, rival: Model) -> ElementErrors | None:
     """Start from a perfect array. None if the frames show no sign of errors."""
     frames = paths.likelihood.frames
     errors = np.zeros(frames.antennas, dtype=np.complex128)
@@ -79,23 +85,28 @@ def from_paths(paths: IndependentPaths) -> ElementErrors | None:
     variances, noise = _variances(paths.likelihood, errors, paths.effective_bins)
     if variances.max() < noise * np.sqrt(2 / frames.antennas):
         return None
-    return _search(frames, paths, errors)
+    return _search(paths, errors, rival)
 
 
-def from_signal(start: IndependentPaths, signal: ComplexArray) -> ElementErrors:
-    """Start from errors that turn `signal`, (antennas,), into the plane wave nearest to it."""
-    frames, manifold = start.likelihood.frames, start.manifold
+def from_signal(manifold: Manifold, rival: Model) -> ElementErrors:
+    """Start from errors that turn the rival's strongest signal into the nearest plane wave."""
+    frames, signal = rival.likelihood.frames, rival.factor[:, 0]
     nearest = manifold.peaks(np.abs(signal.conj() @ manifold.dictionary.responses), 1)
     relative = signal * manifold.responses(nearest)[:, 0].conj()
     errors = 1j * np.angle(relative * relative.sum().conj())
-    return _search(frames, independent.search(_through(frames, errors), manifold), errors)
+    return _search(independent.search(_through(frames, errors), manifold), errors, rival)
 
 
-def _search(frames: Frames, paths: IndependentPaths, errors: ComplexArray) -> ElementErrors:
+def _search(paths: IndependentPaths, errors: ComplexArray, rival: Model) -> ElementErrors:
+    """Alternate until it converges, or gains too slowly ever to catch the rival."""
+    frames = rival.likelihood.frames
     model = _alternate(frames, paths, errors)
     for _ in range(_ROUNDS):
         model, cost = model.follow(frames), model.likelihood.cost
-        if model.effective_bins * (cost - model.likelihood.cost) < 1 + model.freedom / 50:
+        gain = model.effective_bins * (cost - model.likelihood.cost)
+        # Part of a low-rank rival's lead is overfitting.
+        deficit = rival.advantage(model) - 2 * rival.parameters
+        if gain < max(1 + model.freedom / 50, deficit / _ROUNDS):
             break
     return model
 

@@ -20,6 +20,8 @@ from estimators.auto.scoring import PathModel, grid_precisions
 _MOST_PATHS = 48
 # How many paths one round of the search may add.
 _BATCH = 4
+# A generous limit on how far `evidence` can exceed the loss after a refit.
+_OVERRATING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,6 @@ class IndependentPaths(PathModel):
         return independent_derivatives(images, self.powers)
 
     @cached_property
-    def evidence(self) -> FloatArray:
-        """The nats that would be lost without each path, were nothing else to move."""
-        expected, seen = self.likelihood.along(self.likelihood.factor)
-        rest = np.maximum(1 - expected, 1e-12)
-        return self.effective_bins * (seen / rest + np.log(rest)).sum(axis=0)
-
-    @cached_property
     def candidates(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The most promising new paths, best first: coordinates, powers and gains in nats."""
         likelihood, manifold = self.likelihood, self.manifold
@@ -75,7 +70,10 @@ class IndependentPaths(PathModel):
         coordinates, powers, gains = self.candidates
         odds = np.append(self.evidence, gains) - _doubtful_nats(self.manifold)
         weighted = np.append(self.powers, powers) * _chance(odds)
-        if not self.sure.count:
+        if (
+            self.evidence.max(initial=0) < _OVERRATING * self.manifold.detection_nats
+            and not self.sure.count
+        ):
             # Perhaps there is no signal at all. Noise alone has a cost of one for each sample.
             gain = (
                 self.likelihood.frames.chains * len(self.likelihood.frames) - self.likelihood.cost
@@ -93,9 +91,9 @@ class IndependentPaths(PathModel):
     def follow(self, frames: Frames) -> "IndependentPaths":
         ratio = self.likelihood.frames.power / frames.power
         powers, noise = self.powers * ratio, self.likelihood.noise * ratio
-        model = _prune(place(frames, self.manifold, self.coordinates, powers, noise).refined(2))
+        model = _prune(place(frames, self.manifold, self.coordinates, powers, noise).refined(1))
         grown = _grow(model)
-        return model if grown is model else _prune(grown.refined(2))
+        return model if grown is model else _prune(grown.refined(1))
 
     def describe(self) -> Description:
         sure = self.sure
@@ -112,15 +110,15 @@ class IndependentPaths(PathModel):
         while model.count:
             weakest = int(model.evidence.argmin())
             if model.evidence[weakest] < nats:
-                model = _without(model, weakest).refined(1)
+                model = _without(model, weakest)
                 continue
             ceiling = model.likelihood.cost + nats / model.effective_bins
-            trials = (trial.refined(4) for trial in _simplifications(model))
+            trials = (trial.refined(3) for trial in _simplifications(model))
             simpler = next((trial for trial in trials if trial.likelihood.cost < ceiling), None)
             if simpler is None:
                 break
             model = simpler
-        return model.refined(3)
+        return model if model is self else model.refined(3)
 
 
 def place(
@@ -182,19 +180,18 @@ def _without(model: IndependentPaths, path: int) -> IndependentPaths:
 def _simplifications(model: IndependentPaths) -> Iterator[IndependentPaths]:
     """Models with one path fewer that might fit as well once refined.
 
-    `evidence` overrates a path whose power the noise or a neighbour could take over. Wald's
-    statistic for its power allows for that, and picks the paths that are worth a refit.
+    `evidence` overrates a path whose power the noise or a neighbour could take over. So the
+    weakest is dropped, or the one whose power is least certain (Wald) joins its neighbour.
     """
     manifold, count = model.manifold, model.count
-    doubts = 2 * np.diag(model.errors)[:count] * manifold.detection_nats
     weakest = int(model.evidence.argmin())
-    if doubts[weakest] > 1 / 2:
+    if model.evidence[weakest] < _OVERRATING * manifold.detection_nats:
         yield _without(model, weakest)
     responses = manifold.responses(model.coordinates)
     overlaps = np.abs(adjoint(responses) @ responses) / manifold.antennas - np.eye(count)
-    doubts *= overlaps.max(axis=1) > 0.3
+    doubts = np.diag(model.errors)[:count] * (overlaps.max(axis=1) > 0.3)
     path = int(doubts.argmax())
-    if doubts[path] < 1 / 2:
+    if 3 * doubts[path] * manifold.detection_nats < 1:
         return
     heir = int(overlaps[path].argmax())
     coordinates, powers = model.coordinates.copy(), model.powers.copy()

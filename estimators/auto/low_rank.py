@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import ComplexArray, adjoint
+from estimators.arrays import BoolArray, ComplexArray, adjoint
 from estimators.auto.likelihood import NOISE_FLOOR, Frames, Likelihood, best_powers, energy
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description, Model
@@ -51,18 +51,22 @@ class LowRank(Model):
     def penalty(self) -> float:
         return self.parameters - 1
 
+    @property
+    def clear(self) -> BoolArray:
+        """Which columns stand clear of the noise, in which the best column gains about 2N nats."""
+        return self.evidence > 3 * self.likelihood.frames.antennas + 5
+
     def follow(self, frames: Frames) -> "LowRank":
         model = _refine(LowRank(self.likelihood.on(frames), self.manifold), _LIVE_STEPS)
         grown = _grow(model, 1)
         return _refine(grown, _LIVE_STEPS) if grown.advantage(model) > 0 else model
 
     def describe(self) -> Description:
-        if not self.rank:
+        factor = self.factor[:, self.clear] * np.sqrt(self.likelihood.frames.power)
+        if not factor.size:
             return Description("noise only", 0)
-        if self.manifold is None:
-            return Description("low rank", self.rank)
-        factor = self.factor * np.sqrt(self.likelihood.frames.power)
-        return Description("low rank", self.rank, plane_waves(factor, self.manifold))
+        paths = plane_waves(factor, self.manifold) if self.manifold else ()
+        return Description("low rank", factor.shape[1], paths)
 
 
 def noise_only(frames: Frames, manifold: Manifold | None) -> LowRank:
@@ -80,8 +84,8 @@ def search(start: LowRank, most_rank: int = _MOST_RANK) -> LowRank:
             break
         model = _refine(grown, _STEPS)
         added = model.penalty - best.penalty
-        # The Occam factor has already shrunk the new columns, so they need not earn all of this.
-        if added > 0 and model.advantage(best) > -0.7 * added:
+        # With few bins, the Occam factor shrinks new columns too hard for them to earn all of it.
+        if added > 0 and model.advantage(best) > -(0.3 + 0.4 / model.effective_bins) * added:
             best, misses = model, 0
         else:
             misses += 1

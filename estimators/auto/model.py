@@ -2,9 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
-from estimators.arrays import ComplexArray
+import numpy as np
+
+from estimators.arrays import ComplexArray, FloatArray
 from estimators.auto.likelihood import Frames, Likelihood
 from estimators.geometry import Path
 
@@ -53,6 +56,13 @@ class Model(ABC):
     @property
     def effective_bins(self) -> float:
         return self.likelihood.effective_bins(self.parameters)
+
+    @cached_property
+    def evidence(self) -> FloatArray:
+        """The nats that would be lost without each column of F, were nothing else to move."""
+        expected, seen = self.likelihood.along(self.likelihood.factor)
+        rest = np.maximum(1 - expected, 1e-12)
+        return self.effective_bins * (seen / rest + np.log(rest)).sum(axis=0)
 
     def advantage(self, rival: "Model") -> float:
         """By how many nats this model beats `rival` on the same frames, penalties included.

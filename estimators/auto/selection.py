@@ -19,6 +19,8 @@ _SIMPLEST_LEAD = 0.5
 _DECISIVE = 3.0
 # Overfitting gains a few nats for each parameter. A lead of this many needs no held-out frames.
 _BEYOND_OVERFITTING = 10.0
+# With this many observations for each parameter of a free F, structure has little to add.
+_PLENTY = 10
 _FOLDS, _FOLDS_TRIED = 8, 4
 
 
@@ -64,9 +66,12 @@ def _candidates(frames: Frames, manifold: Manifold | None) -> tuple[LowRank, lis
         free = low_rank.search(free, 1 + int(paths.penalty / (2 * frames.antennas)))
     if not explained or free.advantage(paths) > 0:
         free = low_rank.search(free)
-    rivals = [paths, element_errors.from_paths(paths), coherent.search(paths, max(free.rank, 1))]
-    if free.rank > 1 and free.advantage(paths) > 0:
-        rivals.append(element_errors.from_signal(paths, free.factor[:, 0]))
+    ahead = free.advantage(paths) > 0
+    rivals: list[Model | None] = [paths, coherent.search(paths, max(int(free.clear.sum()), 1))]
+    if not ahead or frames.observations < _PLENTY * free.parameters:
+        rivals.append(element_errors.from_paths(paths, free))
+        if ahead and free.clear.sum() > 1:
+            rivals.append(element_errors.from_signal(manifold, free))
     return free, [rival for rival in rivals if rival is not None]
 
 
@@ -85,6 +90,8 @@ def _free_lead(free: LowRank, rival: Model) -> float:
     frames, bins, lead = free.likelihood.frames, rival.effective_bins, _lead(free, rival)
     gain = bins * (rival.likelihood.cost - free.likelihood.cost)
     if lead < -_DECISIVE or not free.rank or gain > _BEYOND_OVERFITTING * free.parameters:
+        return lead
+    if frames.observations > _PLENTY * free.parameters:
         return lead
     if len(frames) < 2:
         return -1.0
