@@ -54,7 +54,8 @@ def stale_buffers(board: Board, signal: Signal, pair: tuple[int, int]) -> int | 
         coherence = np.array([each[0, 1] / max(each.trace().real, 1e-30) for each in seen])
         settled = coherence[MOST_STALE_BUFFERS:].mean()
         stale = np.abs(coherence - settled) > 0.6 * abs(settled)
-        lags.append(int(np.flatnonzero(stale).max(initial=-1)) + 1)
+        # Stale buffers come first. A later one that differs is a fade.
+        lags.append(int(np.cumprod(stale).sum()))
     board.change(enabled=ALL_ON)
     return max(lags) if max(lags) <= MOST_STALE_BUFFERS else None
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from drivers.front_end import FrontEndError
-from drivers.phaser.connection import if_offered, vendor_library
+from drivers.phaser.connection import cause, if_offered, vendor_library
 from drivers.phaser.settings import PhaserSettings
 from estimators.arrays import ComplexArray
 
@@ -81,7 +81,10 @@ class Pluto:
         if_offered(setattr, sdr, "tx_rf_bandwidth", self._bandwidth_hz)
         sdr.tx_enabled_channels = [0, 1]
         sdr.tx_cyclic_buffer = True
-        sdr.tx([np.zeros_like(waveform), _DAC_FULL_SCALE * waveform])
+        try:
+            sdr.tx([np.zeros_like(waveform), _DAC_FULL_SCALE * waveform])
+        except OSError as error:
+            raise OSError(f"it did not take the pilot ({cause(error)})") from error
         sdr.tx_hardwaregain_chan1 = float(gain_db)
 
     def close(self, responsive: bool) -> None:

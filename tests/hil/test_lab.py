@@ -58,10 +58,10 @@ def test_three_commands_give_the_angle_on_a_board_with_errors_and_every_fact_rev
 def test_the_probed_beam_is_within_half_a_decibel_of_the_best_after_48_frames():
     with twin_at(10.0, -40.0, 45.0, element_errors=True) as twin:
         options = [*uri_options(twin), "--frequency", "10.43GHz", "--estimator", "auto"]
-        update = final_updates("run", "phaser", *options, "--frames", 48)["auto"]
+        hil("run", "phaser", *options, "--frames", 48, "--out", "found.npz")
     channel = twin.channel[:, 0]
-    analog, baseband = (np.array(update[name]) @ [1, 1j] for name in ("analog", "baseband"))
-    beam = (analog @ baseband)[:, 0]
+    with np.load("found.npz") as found:
+        beam = (found["analog"] @ found["baseband"])[:, 0]
     gain = np.abs(np.vdot(beam, channel)) ** 2 / np.linalg.norm(beam) ** 2
     # Each subarray adds its elements in phase, and the two are combined by their strengths.
     best = np.sum(np.abs(channel).reshape(2, 4).sum(axis=1) ** 2) / 4
