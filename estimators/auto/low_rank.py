@@ -84,8 +84,9 @@ def search(start: LowRank, most_rank: int = _MOST_RANK) -> LowRank:
             break
         model = _refine(grown, _STEPS)
         added = model.penalty - best.penalty
-        # With few bins, the Occam factor shrinks new columns too hard for them to earn all of it.
-        if added > 0 and model.advantage(best) > -(0.3 + 0.4 / model.effective_bins) * added:
+        # Columns fitted to noise earn about their penalty, so more is asked. With few bins less
+        # is, since the Occam factor then shrinks even real columns hard.
+        if added > 0 and model.advantage(best) > (0.3 - 1 / model.effective_bins) * added:
             best, misses = model, 0
         else:
             misses += 1

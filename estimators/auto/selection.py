@@ -12,7 +12,7 @@ from estimators.auto.manifold import Manifold
 from estimators.auto.model import Model
 
 # A model with less than this share of the weight is dropped.
-_LEAST_WEIGHT = 0.03
+_LEAST_WEIGHT = 0.08
 # The head start of the simplest model, in standard errors.
 _SIMPLEST_LEAD = 0.5
 # A lead of this many standard errors settles a comparison.
@@ -89,11 +89,11 @@ def _free_lead(free: LowRank, rival: Model) -> float:
     """
     frames, bins, lead = free.likelihood.frames, rival.effective_bins, _lead(free, rival)
     gain = bins * (rival.likelihood.cost - free.likelihood.cost)
-    if lead < -_DECISIVE or not free.rank or gain > _BEYOND_OVERFITTING * free.parameters:
+    if lead < -_DECISIVE or not free.rank:
         return lead
-    if frames.observations > _PLENTY * free.parameters:
+    if max(gain / _BEYOND_OVERFITTING, frames.observations / _PLENTY) > free.parameters:
         return lead
-    if len(frames) < 2:
+    if len(frames) < 2:  # Nothing can be held out, so the rival gets the benefit of the doubt.
         return -1.0
     differences = np.zeros(0)
     for fold in range(min(_FOLDS_TRIED, len(frames))):
@@ -108,7 +108,7 @@ def _free_lead(free: LowRank, rival: Model) -> float:
         tested = differences.sum() / _standard_error(differences)
         if abs(tested) > _DECISIVE and len(differences) > 3:
             break
-    return float(min(lead, tested))
+    return lead if tested > _DECISIVE else float(min(lead, tested))
 
 
 def _standard_error(differences: FloatArray) -> float:
