@@ -61,7 +61,7 @@ class ElementErrors(Model):
     def describe(self) -> Description:
         sure, name = self.paths.sure, "paths with element errors"
         if not sure.count:
-            return Description("noise only", 0)
+            return self.paths.describe()
         if self.variances[1] > _USABLE_PHASE_RAD**2:
             # D may have absorbed coherent multipath on a good array.
             factor = self.likelihood.factor * np.sqrt(self.likelihood.frames.power)

@@ -21,7 +21,8 @@ class Fit(Covariance):
         paths: Strongest first. Empty on noise alone, without positions, and where plane waves
             do not explain the signal, as on an uncalibrated array.
         model: The model with most weight: "independent paths", "coherent paths", "paths with
-            element errors", "low rank", "noise only" or, if every sample is zero, "no signal".
+            element errors", "low rank", "doubtful paths" (a signal, but no one path is sure),
+            "noise only" or, if every sample is zero, "no signal".
         rank: The number of independent signals that stand clear of the noise in that model. The
             covariance also holds the doubtful ones, so `factor` may have more columns.
         noise_power: σ² at one antenna, in the samples' units.

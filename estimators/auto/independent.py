@@ -74,11 +74,7 @@ class IndependentPaths(PathModel):
             self.evidence.max(initial=0) < _OVERRATING * self.manifold.detection_nats
             and not self.sure.count
         ):
-            # Perhaps there is no signal at all. Noise alone has a cost of one for each sample.
-            gain = (
-                self.likelihood.frames.chains * len(self.likelihood.frames) - self.likelihood.cost
-            )
-            weighted *= _chance(self.effective_bins * gain - self.penalty - 2)
+            weighted *= _chance(self._nats_over_noise - 2)  # Perhaps there is no signal at all.
         responses = self.manifold.responses(np.hstack([self.coordinates, coordinates]))
         return (responses * np.sqrt(weighted))[:, weighted > 0]
 
@@ -98,10 +94,18 @@ class IndependentPaths(PathModel):
     def describe(self) -> Description:
         sure = self.sure
         if not sure.count:
-            return Description("noise only", 0)
+            together = self._nats_over_noise > self.manifold.search_nats
+            return Description("doubtful paths" if together else "noise only", 0)
         powers = sure.powers * self.likelihood.frames.power
         paths = self.manifold.paths(sure.coordinates, powers, sure.coordinate_errors)
         return Description("independent paths", sure.count, paths)
+
+    @property
+    def _nats_over_noise(self) -> float:
+        """The advantage over noise alone, whose cost is one for each sample."""
+        frames = self.likelihood.frames
+        gain = len(frames) * frames.chains - self.likelihood.cost
+        return self.effective_bins * gain - self.penalty
 
     @cached_property
     def sure(self) -> "IndependentPaths":

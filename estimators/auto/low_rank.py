@@ -96,6 +96,8 @@ def search(start: LowRank, most_rank: int = _MOST_RANK) -> LowRank:
 def explains(model: Model) -> bool:
     """Whether no free column would improve `model` by more than one fitted to noise does."""
     likelihood = model.likelihood
+    if 2 * model.effective_bins < likelihood.frames.bins:  # The scatter may itself be a misfit.
+        return False
     _, gains = best_powers(*likelihood.along(_excess_directions(likelihood, 1)))
     # What noise gains for each antenna rises with the samples for each antenna, as measured.
     frames = likelihood.frames

@@ -95,6 +95,9 @@ def _free_lead(free: LowRank, rival: Model) -> float:
         return lead
     if len(frames) < 2:  # Nothing can be held out, so the rival gets the benefit of the doubt.
         return -1.0
+    # The rival has seen the held-out frames, and a fit with many parameters gains more from that
+    # than its penalty says.
+    allowance = (rival.penalty + rival.parameters / 2) / len(frames)
     differences = np.zeros(0)
     for fold in range(min(_FOLDS_TRIED, len(frames))):
         held = np.arange(len(frames)) % _FOLDS == fold
@@ -103,7 +106,7 @@ def _free_lead(free: LowRank, rival: Model) -> float:
         noises = np.geomspace(trained.noise, 1, 8)
         tests = [Likelihood(frames[held], trained.factor, noise) for noise in noises]
         costs = min(tests, key=lambda test: test.cost).costs
-        gains = bins * (rival.likelihood.costs[held] - costs) + rival.penalty / len(frames)
+        gains = bins * (rival.likelihood.costs[held] - costs) + allowance
         differences = np.append(differences, gains)
         tested = differences.sum() / _standard_error(differences)
         if abs(tested) > _DECISIVE and len(differences) > 3:
