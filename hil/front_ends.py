@@ -11,6 +11,7 @@ from drivers.phaser.driver import Phaser
 from estimators.arrays import ComplexArray, FloatArray, InputError
 from estimators.geometry import line_positions
 from hil import limits, profiles
+from hil.cli.reporting import say
 from hil.scenario.settings import ArraySettings, Scenario
 from hil.settings_file import to_toml
 from sim_backend.channel_file import load_channel
@@ -73,7 +74,10 @@ def simulate(scenario: Scenario, snapshots: ComplexArray | None = None) -> Simul
 
 def _phaser(scenario: Scenario) -> Phaser:
     stored = profiles.for_run(scenario.phaser)
-    text = to_toml(stored.profile) if stored.profile else None
+    text = None
+    if stored.profile:
+        say(f"Using the profile {stored.path}.")
+        text = to_toml(stored.profile)
     phaser = Phaser(stored.settings, stored.profile, text)
     source = f"profile {stored.path}" if stored.profile else "no profile"
     phaser.array = replace(phaser.array, name=f"{phaser.array.name}, {source}")

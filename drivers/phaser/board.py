@@ -54,6 +54,7 @@ class Board:
 
     Attributes:
         discard: How many buffers are thrown away after a change.
+        settle_s: How long a buffer waits after a gain or an element's switch has changed.
         recoveries: How many faults it has got over.
         serial: The Pluto's serial number, once connected, if it gives one.
     """
@@ -66,6 +67,7 @@ class Board:
         self.settings = settings
         self.setup = Setup()
         self.discard = 1
+        self.settle_s = 0.0
         self.recoveries = 0
         self.serial: str | None = None
         self._contexts: dict[Role, Any] = {}
@@ -74,6 +76,7 @@ class Board:
         self._gain_db: int | None = None
         self._tx_switch: int | None = None
         self._stale = True
+        self._settled: tuple[int, tuple[bool, ...]] | None = None
         self._talking_to: Role = "Pluto"
         self._reached: set[Role] = set()
         self._unreachable: set[Role] = set()
@@ -185,6 +188,9 @@ class Board:
     def _read(self) -> ComplexArray:
         pluto = self._apply()
         self._talking_to = "Pluto"
+        if self._settled != (levels := (self.setup.gain_db, self.setup.enabled)):
+            time.sleep(self.settle_s)
+            self._settled = levels
         discard = self.discard if self._stale else 0
         if discard and not pluto.single_buffer:
             discard = max(discard, DEFAULT_KERNEL_BUFFERS)
@@ -248,7 +254,7 @@ class Board:
             self._beamformer = None
             # The vendor's objects refer to each other, and hold their sockets until collected.
             gc.collect()
-        self._gain_db = self._tx_switch = None
+        self._gain_db = self._tx_switch = self._settled = None
 
     def _silence(self, role: Role) -> bool:
         """False if this half of the transmitter was on, and cannot be turned off."""

@@ -1,5 +1,6 @@
 """The checks of `hil doctor`, in order, each with its finding and its remedy."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from drivers.phaser.signals import Signal, acquire, mean_level_db
 from drivers.phaser.tone import Tone
 from estimators.arrays import BoolArray, FloatArray
 
+_FIRST_SETTLING_S = 1.0
 _DEAD_BELOW_DB = 15.0
 _WEAKEST_LEVEL_DB = -50.0
 _STEP_TOLERANCE_DEG = 20.0
@@ -84,10 +86,15 @@ def _check_signal_path(
     board: Board, expected_hz: float | None, report: Report
 ) -> tuple[Profile, Signal]:
     with _failing_as("source", report):
+        # The elements' gains have just been set, and how long they take is not known yet.
+        board.change()
+        time.sleep(_FIRST_SETTLING_S)
         signal = acquire(board, expected_hz)
         report(Check("source", _describe(signal, board)))
     with _failing_as("level", report):
         report(_level(board))
+    with _failing_as("settling", report):
+        board.settle_s = _check_settling(measurements.settling_s(board, signal), report)
     with _failing_as("elements", report):
         powers = measurements.element_powers(board, signal)
         live = _check_elements(powers, report)
@@ -112,6 +119,7 @@ def _check_signal_path(
         swap_chains=swap_chains,
         conjugate=conjugate,
         stale_buffers=lag,
+        settle_s=board.settle_s,
         dead_elements=tuple((np.flatnonzero(~live) + 1).tolist()),
     )
     return profile, signal
@@ -136,6 +144,18 @@ def _level(board: Board) -> Check:
         remedy = "Bring the source closer, or raise rx_gain_db if you set it."
         return Check("level", f"{finding} That is too weak.", remedy)
     return Check("level", finding)
+
+
+def _check_settling(settling_s: float | None, report: Report) -> float:
+    """The time to wait after a change of level, with a margin."""
+    if settling_s is None:
+        raise FrontEndError(
+            "The level does not follow the elements going off and on.\n"
+            "Check that the signal comes through the array, and that the source is steady."
+        )
+    delay = f"after {settling_s:.2f} s" if settling_s else "at once"
+    report(Check("settling", f"The level follows the elements' switches {delay}."))
+    return round(1.5 * settling_s, 2)
 
 
 def _check_elements(powers: FloatArray, report: Report) -> BoolArray:

@@ -14,11 +14,13 @@ from drivers.phaser.profile import ELEMENTS, Profile
 from drivers.phaser.response import MOST_MISFIT, dominant_output, fit_response
 from drivers.phaser.settings import PhaserSettings
 from drivers.phaser.signals import acquire
+from drivers.phaser.tone import Tone
 from estimators.arrays import ComplexArray, InputWarning
 
 _CHECKED_FRAMES = 32
+_FRAMES_UNTIL_LOST = 50
 _CALIBRATION_REACH_HZ = 100e6
-_FACTS = ("swap_chains", "conjugate", "stale_buffers")
+_FACTS = ("swap_chains", "conjugate", "stale_buffers", "settle_s")
 
 
 class Phaser(FrontEnd):
@@ -49,6 +51,7 @@ class Phaser(FrontEnd):
         self._first_frames: list[Capture] = []
         self._board = board = Board(settings)
         board.setup = Setup(enabled=tuple(profile.live().tolist()))
+        board.settle_s = profile.settle_s
         self._finalizer = weakref.finalize(self, board.close)
         try:
             # One buffer may have been filling during the change, whatever the lag.
@@ -90,6 +93,11 @@ class Phaser(FrontEnd):
             self._first_frames.append(capture)
             if len(self._first_frames) == _CHECKED_FRAMES:
                 self._check_frames()
+        if isinstance(self._signal, Tone) and self._signal.missed == _FRAMES_UNTIL_LOST:
+            _warn(
+                f"The tone at {self.frequency_hz / 1e9:.4f} GHz has been gone for "
+                f"{_FRAMES_UNTIL_LOST} frames. Check the source and its battery."
+            )
         return capture
 
     def close(self) -> None:

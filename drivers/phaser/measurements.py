@@ -1,5 +1,7 @@
 """Measuring what the vendor's source leaves open. Channels are in the Pluto's order."""
 
+import time
+
 import numpy as np
 
 from drivers.front_end import Capture
@@ -13,6 +15,27 @@ from estimators.arrays import ComplexArray, FloatArray
 
 _AVERAGES = 8
 _LAG_TRIALS = 6
+# ADI's calibration waits one second.
+_LONGEST_SETTLING_S = 2.0
+
+
+def settling_s(board: Board, signal: Signal) -> float | None:
+    """How long the level takes to follow the elements going off and on. Zero if it does at once.
+
+    None if it does not follow.
+    """
+    full = _covariance(board, signal).trace().real
+    longest_s = 0.0
+    for enabled, lowest, highest in ((_only(), 0, full / 4), (ALL_ON, full / 2, np.inf)):
+        started_s = time.monotonic()
+        board.change(enabled=enabled)
+        late = False
+        while not lowest <= _one_covariance(board, signal).trace().real <= highest:
+            late = True
+            if time.monotonic() - started_s > _LONGEST_SETTLING_S:
+                return None
+        longest_s = max(longest_s, late * (time.monotonic() - started_s))
+    return longest_s
 
 
 def element_powers(board: Board, signal: Signal) -> FloatArray:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.phaser.settings import StaleBuffers, check_frequency
+from drivers.phaser.settings import Settling, StaleBuffers, check_frequency
 from estimators.arrays import BoolArray, ComplexArray
 
 ELEMENTS = 8
@@ -68,6 +68,7 @@ class Profile(Struct, frozen=True, kw_only=True):
         swap_chains: Whether elements 1 to 4 reach the Pluto's first channel, not its second.
         conjugate: Whether the samples are the conjugate of the sum at RF.
         stale_buffers: How many buffers after a change still hold samples from before it.
+        settle_s: How long to wait after a gain or an element's switch has changed.
         dead_elements: Counted from 1.
     """
 
@@ -79,6 +80,7 @@ class Profile(Struct, frozen=True, kw_only=True):
     swap_chains: bool = False
     conjugate: bool = True
     stale_buffers: StaleBuffers = 0
+    settle_s: Settling = 0.0
     dead_elements: tuple[Annotated[int, Meta(ge=1, le=ELEMENTS)], ...] = ()
     calibration: Calibration | None = None
 

@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 MOST_STALE_BUFFERS = 12
 StaleBuffers = Annotated[int, Meta(ge=0, le=MOST_STALE_BUFFERS)]
+Settling = Annotated[float, Meta(ge=0, le=10)]
 
 
 class PhaserSettings(Struct, frozen=True, kw_only=True):
@@ -29,6 +30,7 @@ class PhaserSettings(Struct, frozen=True, kw_only=True):
     swap_chains: bool | None = None
     conjugate: bool | None = None
     stale_buffers: StaleBuffers | None = None
+    settle_s: Settling | None = None
     timeout_s: Annotated[float, Meta(ge=0.05, le=60)] = 2.0
     retries: Annotated[int, Meta(ge=0, le=100)] = 5
 

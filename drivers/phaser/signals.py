@@ -76,13 +76,16 @@ def acquire(board: Board, frequency_hz: float | None) -> Signal:
         return _pilot(board, frequency_hz) if settings.transmit else _external(board, frequency_hz)
     sighting = search_near(board, frequency_hz) if frequency_hz else None
     if not sighting and frequency_hz and settings.signal == "auto":
-        signal = _external(board, frequency_hz)
-        if _coherent(_under_each_beam(board)):
+        _external(board, frequency_hz)
+        coherent = _coherent(_under_each_beam(board))
+        # A tone that came on after the first look is coherent too.
+        sighting = search_near(board, frequency_hz) if coherent else None
+        if coherent and not sighting:
             _warn(
                 f"There is a wideband signal at {frequency_hz / 1e9:.4f} GHz and no tone, so the "
                 "whole band is used. Give --set signal=wideband to say so."
             )
-            return signal
+            return _external(board, frequency_hz)
     if not sighting:
         sighting = search_band(board, frequency_hz)
         if not sighting:

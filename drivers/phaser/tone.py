@@ -1,13 +1,11 @@
 """Following a free-running tone from buffer to buffer."""
 
-import warnings
-
 import numpy as np
 
 from drivers.phaser.board import Board
 from drivers.phaser.search import ROAMING, Sighting
 from drivers.phaser.spectrum import cycles_per_sample, noise_floor, power_spectrum, usable_bins
-from estimators.arrays import ComplexArray, InputWarning
+from estimators.arrays import ComplexArray
 
 _REACH = np.arange(-8, 9)
 _SKIRT = np.arange(-16, 17)
@@ -16,7 +14,6 @@ _DETECTION_RATIO = 16.0
 _SMOOTHING = 0.05
 _STRONG_SHARE = 0.05
 _BUFFERS_BETWEEN_RETUNES = 16
-_BUFFERS_UNTIL_LOST = 50
 
 
 class Tone:
@@ -24,6 +21,9 @@ class Tone:
 
     A running mean of the rest of the spectrum holds the spurs and any other source, so that none
     of them is mistaken for the tone having jumped.
+
+    Attributes:
+        missed: How many buffers in a row have not shown it clearly.
 
     Args:
         board: Tuned as the search left it.
@@ -46,7 +46,7 @@ class Tone:
         for samples in buffers:
             index = np.argmax(power_spectrum(samples) * nearby)
             self._background[(index + _SKIRT) % length] = self._floor
-        self._missed = self._since_retune = 0
+        self.missed = self._since_retune = 0
 
     @property
     def frequency_hz(self) -> float:
@@ -57,7 +57,7 @@ class Tone:
         """If the tone has strayed toward DC, a spur or the band's edge, move the LO after it."""
         home, side = self.sighting.home, self.sighting.side
         strayed = abs(cycles_per_sample(self._bin, self._length) - home) > ROAMING
-        if strayed and not self._missed and self._since_retune >= _BUFFERS_BETWEEN_RETUNES:
+        if strayed and not self.missed and self._since_retune >= _BUFFERS_BETWEEN_RETUNES:
             centre_hz = self.frequency_hz + side * home * self._board.settings.sample_rate_hz
             self._bin, self._since_retune = round(home * self._length) % self._length, 0
             self._board.change(centre_hz=centre_hz)
@@ -76,17 +76,10 @@ class Tone:
         if excess[index] > detectable:
             self._bin = index
         if excess[index] > strong:
-            self._missed = 0
+            self.missed = 0
             power[(index + _SKIRT) % self._length] = self._floor
             self._background += _SMOOTHING * (power - self._background)
         else:
-            self._missed += 1
-        if self._missed == _BUFFERS_UNTIL_LOST:
-            warnings.warn(
-                f"The tone at {self.frequency_hz / 1e9:.4f} GHz has been gone for "
-                f"{self._missed} frames. Check the source and its battery.",
-                InputWarning,
-                stacklevel=2,
-            )
+            self.missed += 1
         count = self._board.settings.tone_bins
         return (self._bin - count // 2) % self._length, count

@@ -39,7 +39,7 @@ class Kit:
         self.has_radiated = False
         self.closed = threading.Event()
         self.radio = Radio(settings)
-        self.phaser = PhaserRegisters()
+        self.phaser = PhaserRegisters(settings.settle_s)
         one_channel = [fault for fault in self.faults if fault.kind == "one-channel"]
         self.pluto = PlutoRegisters(channels=1 if one_channel else 2)
 

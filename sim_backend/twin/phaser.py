@@ -1,6 +1,8 @@
 """The Phaser's registers: two ADAR1000 beamformers, the PLL, the GPIOs and the monitor."""
 
+import cmath
 import math
+import time
 
 import numpy as np
 
@@ -21,16 +23,23 @@ class PhaserRegisters:
     """What the Raspberry Pi serves.
 
     Attributes:
-        weights: Each element's complex weight as last latched, (8,).
         latches: How often the chip of elements 1 to 4 has latched. The room moves on with each.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, settle_s: float) -> None:
         self._pll, self._gpio = _pll(), _gpio()
         self.devices = [self._pll, *map(_beamformer, _ELEMENTS), self._gpio, _monitor()]
-        self.weights: ComplexArray = np.zeros(8, dtype=np.complex128)
+        self._settle_s = settle_s
+        self._turns = np.ones(8, dtype=np.complex128)
+        self._gains, self._gains_before, self._settled_at_s = np.zeros((3, 8))
         self.latches = 0
         self._beams: dict[tuple[str | None, str, int], dict[str, str]] = {}
+
+    @property
+    def weights(self) -> ComplexArray:
+        """Each element's, (8,): its phase as last latched, and its gain as last settled."""
+        settled = time.monotonic() >= self._settled_at_s
+        return np.where(settled, self._gains, self._gains_before) * self._turns
 
     @property
     def lo_hz(self) -> float | None:
@@ -62,24 +71,28 @@ class PhaserRegisters:
         values[attribute] = value
 
     def _latch(self, chip: Device) -> None:
-        # A new array, so that buffers already in the queue keep the weights they were filled under.
-        self.weights = self.weights.copy()
         for channel, element in enumerate(_ELEMENTS[chip.label or ""]):
-            self.weights[element] = _weight(chip, f"INPUT voltage{channel}")
+            scope = f"INPUT voltage{channel}"
+            self._turns[element] = _turn(chip.number(scope, "phase"))
+            if (gain := _gain(chip, scope)) != self._gains[element]:
+                self._gains_before[element] = abs(self.weights[element])
+                self._gains[element] = gain
+                self._settled_at_s[element] = time.monotonic() + self._settle_s
         self.latches += chip.label == "BEAM1"
 
 
-def _weight(chip: Device, scope: str) -> complex:
+def _gain(chip: Device, scope: str) -> float:
     if chip.number(scope, "powerdown") or not chip.number("", "rx_en"):
         return 0
     gain = max(int(chip.number(scope, "hardwaregain")) % (_FULL_GAIN + 1) / _FULL_GAIN, _LEAK)
-    if not chip.number(scope, "attenuation"):
-        gain *= _ATTENUATOR
+    return gain if chip.number(scope, "attenuation") else gain * _ATTENUATOR
+
+
+def _turn(phase_deg: float) -> complex:
     # The kernel wraps the whole degrees alone, so a negative phase can land on a wrong state.
-    fraction, whole = math.modf(chip.number(scope, "phase"))
+    fraction, whole = math.modf(phase_deg)
     state = round((whole % 360 + abs(fraction)) * _PHASE_STATES / 360)
-    angle = 2 * math.pi * state / _PHASE_STATES
-    return gain * complex(math.cos(angle), math.sin(angle))
+    return cmath.exp(2j * math.pi * state / _PHASE_STATES)
 
 
 def _finite(value: str) -> float:

@@ -44,6 +44,7 @@ class TwinSettings(Struct, frozen=True, kw_only=True):
     element_spacing_mm: Annotated[float, Meta(gt=0, le=100)] = 14.0
     element_errors: bool = False
     dead_elements: tuple[Annotated[int, Meta(ge=1, le=8)], ...] = ()
+    settle_s: Annotated[float, Meta(ge=0, le=60)] = 0.0
     reverse: tuple[Fact, ...] = ()
     faults: tuple[Fault, ...] = ()
     stall_s: Annotated[float, Meta(ge=0, le=3600)] = 6.0

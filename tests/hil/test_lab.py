@@ -47,7 +47,7 @@ def test_three_commands_give_the_angle_on_a_board_with_errors_and_every_fact_rev
         update = final_updates("run", "phaser", *ONE_PATH)["wb-dcomp"]
         calibration = saved_profile()["calibration"]
         hil("doctor")
-    assert report.count("PASS") == 10
+    assert report.count("PASS") == 11
     assert "not inverted" in report
     assert update["paths"][0]["angle_deg"] == pytest.approx(30, abs=1)
     assert "phaser-profile.toml" in update["array"]

@@ -42,6 +42,13 @@ def test_a_source_at_the_edge_of_the_band_is_found_and_dead_elements_are_named()
     assert list(failures) == ["elements"]
 
 
+def test_levels_that_are_slow_to_settle_are_waited_for():
+    with twin_at(5.0, settle_s=0.4, dead_elements=(3,)) as twin:
+        profile, _ = examined(twin)
+    assert profile.settle_s >= 0.4
+    assert profile.dead_elements == (3,)
+
+
 def test_with_no_source_a_strong_spur_is_not_taken_for_one():
     with twin_at(0.0, source=False, spur_db=-45) as twin:
         profile, failures = examined(twin)

@@ -68,6 +68,15 @@ class TestATone:
         assert nulled.band[1] == on_beam.band[1]
         assert not on_beam.clipped
 
+    def test_its_absence_gets_a_warning_and_its_return_is_picked_up(self, running, rng):
+        twin, phaser = running
+        frames = random_frames(phaser, rng, 32)
+        phaser.program(twin.channel[:, 0].conj() * (-1) ** np.arange(8) * phaser.array.wiring)
+        with pytest.warns(InputWarning, match="gone"):
+            [phaser.capture() for _ in range(300)]
+        frames += random_frames(phaser, rng, 10)
+        assert worst_mismatch(frames, twin.channel) < 0.3
+
     def test_the_transmitter_is_never_on(self, running):
         twin, _ = running
         assert twin.silenced
