@@ -4,8 +4,10 @@ The first line is its job, as JSON. Each later byte is a request to stop. When s
 parent is gone, and the child winds up at once.
 """
 
+import _thread
 import json
 import os
+import signal
 import sys
 import threading
 import time
@@ -59,7 +61,8 @@ def _job(role: str, stop: Stop) -> dict[str, Any]:
 
     def watch() -> None:
         while stdin.read(1):
-            stop.request()
+            # As a signal, so that a driver that is waiting to reconnect hears of it too.
+            _thread.interrupt_main(signal.SIGTERM)
         stop.request()
         stop.request()
         time.sleep(_ORPHAN_S[role])
