@@ -47,5 +47,5 @@ def report(mixture: Mixture | None, frames: Frames, *, changed: bool = False) ->
     columns = [scale * model.factor for scale, model in zip(scales, mixture.models, strict=True)]
     vectors, sizes, _ = np.linalg.svd(np.hstack([factor, *columns]), full_matrices=False)
     factor = (vectors * sizes)[:, sizes >= np.sqrt(_NEGLIGIBLE) * sizes[0]]
-    found, noise = mixture.best.describe(), float(mixture.best.likelihood.noise * frames.power)
+    found, noise = mixture.best.describe(), float(mixture.best.noise * frames.power)
     return Fit(factor, found.paths, found.model, found.rank, noise, len(frames), changed)

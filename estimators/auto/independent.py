@@ -78,6 +78,11 @@ class IndependentPaths(PathModel):
         responses = self.manifold.responses(np.hstack([self.coordinates, coordinates]))
         return (responses * np.sqrt(weighted))[:, weighted > 0]
 
+    @property
+    def noise(self) -> float:
+        """That of the sure paths, because doubtful ones are partly made of noise."""
+        return self.sure.likelihood.noise
+
     def stepped(
         self, by_gains: FloatArray, coordinates: FloatArray, noise: float
     ) -> "IndependentPaths":

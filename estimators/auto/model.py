@@ -54,6 +54,11 @@ class Model(ABC):
         return self.likelihood.factor
 
     @property
+    def noise(self) -> float:
+        """The estimate of σ², in the frames' scale."""
+        return self.likelihood.noise
+
+    @property
     def effective_bins(self) -> float:
         return self.likelihood.effective_bins(self.parameters)
 
