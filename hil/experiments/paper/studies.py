@@ -66,7 +66,7 @@ STUDIES = {
         figures.noiseless_figures,
         noiseless_claims,
         full_trials=2000,
-        quick_trials=500,
+        quick_trials=400,
     ),
     "narrowband": Study(
         _sweeps(
@@ -78,7 +78,7 @@ STUDIES = {
         figures.narrowband_figures,
         estimation_claims.narrowband_claims,
         full_trials=1000,
-        quick_trials=120,
+        quick_trials=100,
     ),
     "multi-antenna": Study(
         _sweeps(
@@ -90,7 +90,7 @@ STUDIES = {
         figures.multi_antenna_figures,
         estimation_claims.multi_antenna_claims,
         full_trials=100,
-        quick_trials=24,
+        quick_trials=16,
     ),
     "wideband": Study(
         _sweeps(
@@ -105,7 +105,7 @@ STUDIES = {
         figures.wideband_figures,
         estimation_claims.wideband_claims,
         full_trials=200,
-        quick_trials=30,
+        quick_trials=20,
     ),
 }
 
