@@ -77,11 +77,13 @@ class CombinedSensing:
 def _is_vandermonde(matrix: ComplexArray) -> bool:
     """Whether each column is 1, z, z², … for some z of modulus one, to rounding error."""
     tolerance = 1e-14 * len(matrix)
-    return bool(
-        np.abs(matrix[0] - 1).max() < tolerance
-        and np.abs(np.abs(matrix[1]) - 1).max() < tolerance
-        and np.abs((matrix[:-1] * matrix[1] - matrix[1:]).view(np.float64)).max() < tolerance
-    )
+    if max(np.abs(matrix[0] - 1).max(), np.abs(np.abs(matrix[1]) - 1).max()) > tolerance:
+        return False
+    # In blocks that fit the cache, each of which shares a row with the next.
+    rows = max(2**14 // matrix.shape[1], 1)
+    blocks = (matrix[start : start + rows + 1] for start in range(0, len(matrix) - 1, rows))
+    errors = ((block[:-1] * matrix[1] - block[1:]).view(np.float64) for block in blocks)
+    return all(np.abs(error).max() < tolerance for error in errors)
 
 
 def _diagonal_sums(left: ComplexArray, right: ComplexArray) -> ComplexArray:

@@ -26,7 +26,14 @@ def examples(page):
             )
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.libiio] * (page.name == "lab.md"))
+        for page in PAGES
+        if any(examples(page))
+    ],
+)
 def test_a_page_s_examples_run_in_order(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     for command in examples(page):

@@ -107,7 +107,7 @@ def _send_bytes(address: str, data: bytes, seconds: float) -> float:
 def _receive_bytes(parent: Connection) -> None:
     with zmq.Context() as context, context.socket(zmq.PAIR) as socket:
         socket.bind(ANY_FREE_PORT)
-        parent.send(socket.last_endpoint.decode())
+        parent.send(socket.getsockopt_string(zmq.LAST_ENDPOINT))
         # An empty message marks the start and the end, and is answered.
         for _ in range(2):
             while socket.recv():

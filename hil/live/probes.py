@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.front_end import Capture
-from estimators.arrays import ComplexArray, InputError, adjoint, as_complex, decibels
+from estimators.arrays import ComplexArray, FloatArray, InputError, adjoint, as_complex, decibels
 from estimators.whitening import Measurements
 from hil.methods.method import Found
 
@@ -35,21 +35,31 @@ def gains_db(probe: Probe, found: Found, window: Measurements) -> tuple[float | 
     """The probe's measured and predicted power, each over its mean in the random frames.
 
     Every beam, and every whitened chain, has unit norm. Both ratios include the noise.
+
+    A few dozen random combiners happen to collect more or less than their expectation. The estimate
+    predicts by how much, so it serves as a control variate, weighted by how well it tracks the
+    frames' powers. A wrong estimate gets no weight, and leaves the plain mean.
     """
-    used = window[-found.frames_used :]
-    measured_mean, signal_mean = _mean_power(used.factors), _mean_power(_seen(found, used))
+    used, factor = window[-found.frames_used :], found.estimate.factor
     noise = noise_power(found, used)
-    if measured_mean <= 0 or signal_mean + noise <= 0:
+    measured, modelled = _powers(used.factors), _powers(_seen(found, used)) + noise
+    shares = np.mean(np.abs(used.combiners) ** 2, axis=(0, 1))
+    luck = modelled.mean() - noise - shares @ np.sum(np.abs(factor) ** 2, axis=1)
+    spread = modelled - modelled.mean()
+    varies = spread.std() > 1e-6 * modelled.mean()
+    weight = np.clip(spread @ measured / (spread @ spread), 0, 1) if varies else 0.0
+    measured_mean, modelled_mean = measured.mean() - weight * luck, modelled.mean() - weight * luck
+    if measured_mean <= 0 or modelled_mean <= 0:
         return None, None
-    predicted = float(np.linalg.norm(probe.beam @ found.estimate.factor) ** 2) + noise
-    return decibels(probe.power / measured_mean), decibels(predicted / (signal_mean + noise))
+    predicted = float(np.linalg.norm(probe.beam @ factor) ** 2) + noise
+    return decibels(probe.power / measured_mean), decibels(predicted / modelled_mean)
 
 
 def noise_power(found: Found, window: Measurements) -> float:
     """The estimator's own figure, or else the power that its covariance leaves unexplained."""
     if found.noise_power is not None:
         return found.noise_power
-    return max(_mean_power(window.factors) - _mean_power(_seen(found, window)), 0.0)
+    return max(float(np.mean(_powers(window.factors) - _powers(_seen(found, window)))), 0.0)
 
 
 def prediction_sums(found: Found, noise: float, unseen: Measurements) -> tuple[float, float]:
@@ -71,5 +81,6 @@ def _seen(found: Found, frames: Measurements) -> ComplexArray:
     return (frames.combiners.reshape(count, symbols, -1, antennas) @ sent).reshape(count, rows, -1)
 
 
-def _mean_power(factors: ComplexArray) -> float:
-    return float(np.vdot(factors, factors).real) / (factors.shape[0] * factors.shape[1])
+def _powers(factors: ComplexArray) -> FloatArray:
+    """Each frame's mean power on one chain."""
+    return np.sum(np.abs(factors) ** 2, axis=(1, 2)) / factors.shape[1]

@@ -17,6 +17,7 @@ from hil.stream.wire import Decoder, MessageError, encode
 
 _IN_FLIGHT_FRAMES = 512
 _IN_FLIGHT_BYTES = 32 * 2**20
+_LISTEN_S = 1e-3
 _decode: Decoder[Ack | Beams] = Decoder(Ack | Beams)
 
 
@@ -54,7 +55,7 @@ class Sender:
         self._dialled = time.monotonic()
         self._asked: float | None = self._dialled  # Since when a greeting has had no answer.
         self._refusal: str | None = None
-        self._next_greeting = 0.0
+        self._next_greeting = self._listened = 0.0
         self.beams: tuple[Beam, ...] = ()
         self.connected = self.done = False
         self.frames = 0
@@ -81,10 +82,13 @@ class Sender:
         if frame.truth is not None:
             self._truth = frame.truth
         if self._settings.when_full == "drop" and self._is_full():
-            self._forget_before(self.frames + 1 - self._capacity)
+            self._service()
+            if self._is_full():
+                self._forget_before(self.frames + 1 - self._capacity)
         self._held.append(data)
         self.frames += 1
-        self._service()
+        # Finding no answer waiting costs as much as sending a frame.
+        self._service(listen=time.monotonic() - self._listened > _LISTEN_S)
 
     def end(self, error: str | None) -> None:
         """No more frames will come. `done` turns true once the estimator has finished."""
@@ -115,10 +119,12 @@ class Sender:
             self._notify(f"The resend buffer is full ({self._capacity} frames), so {effect}.")
         return full
 
-    def _service(self) -> None:
-        while (data := receive(self._socket)) is not None:
-            self._take(data)
+    def _service(self, listen: bool = True) -> None:
         now = time.monotonic()
+        if listen:
+            self._listened = now
+            while (data := receive(self._socket)) is not None:
+                self._take(data)
         if self.quiet_s > QUIET_S:
             self._mind_silence(now)
         limit = min(self.frames, self._credit_from + self._in_flight)

@@ -67,6 +67,13 @@ def test_dcomp_is_exact_on_large_arrays(antennas, count, rng):
     assert_equals_oracle("dcomp", *given, estimators.dictionary(positions), 8)
 
 
+def test_a_dictionary_that_is_uniform_but_for_its_last_element_is_not_taken_for_one(rng):
+    positions = estimators.line_positions(130)
+    positions[-1] += 0.2
+    given = frames(rng, positions, 3)
+    assert_equals_oracle("dcomp", *given, estimators.dictionary(positions), 5)
+
+
 def test_wb_dcomp_is_exact_with_fewer_bins_than_chains(rng):
     assert_equals_oracle("wb_dcomp", *frames(rng, bins=(2,)), ATOMS, 4)
 
