@@ -19,7 +19,7 @@ from sim_backend.channels import Channel, ray_channel
 from sim_backend.recorded import RecordedChannel
 from sim_backend.simulated import SimulatedArray
 
-_MODEL_SNR_DB = 10.0
+MODEL_SNR_DB = 10.0
 
 
 def open_front_end(scenario: Scenario) -> FrontEnd:
@@ -33,7 +33,7 @@ def simulate(scenario: Scenario, snapshots: ComplexArray | None = None) -> Simul
     if model.file and snapshots is None:
         snapshots = load_channel(Path(model.file), model.axes)
     antennas = len(settings.positions) or settings.antennas
-    name, bins, snr_db = "simulated array", model.bin_count, _MODEL_SNR_DB
+    name, bins, snr_db = "simulated array", model.bin_count, MODEL_SNR_DB
     if snapshots is not None:
         name, (_, bins, antennas), snr_db = Path(model.file or "").name, snapshots.shape, np.inf
     if antennas > limits.ANTENNAS or bins > limits.BINS:

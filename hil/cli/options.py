@@ -50,7 +50,8 @@ estimator_options = _group(
         "--estimator",
         metavar="NAME[,NAME]",
         multiple=True,
-        help="omp, somp, comp, dsomp, dcomp, wb-dcomp, auto, or your own as module:function.",
+        help="omp, somp, comp, dsomp, dcomp, wb-dcomp, auto, a baseline (diagonal-omp, "
+        "direct-comp, direct-dcomp), or your own as module:function.",
     ),
     click.option("--paths", metavar="L", help="Paths for the paper's estimators; the rank in η."),
     click.option("--window", metavar="FRAMES", help="Frames that an estimate rests on."),

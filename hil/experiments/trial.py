@@ -17,7 +17,7 @@ from hil.errors import RunError
 from hil.experiments.contenders import Acquisition, contender, scenario_for, weights_for
 from hil.experiments.experiment import RELEASE, Labels, Metrics, Outcome, failure
 from hil.experiments.sources import code_digest, recording
-from hil.front_ends import _MODEL_SNR_DB, simulate
+from hil.front_ends import MODEL_SNR_DB, simulate
 from hil.methods import estimation_for, rank_for, setup_for
 from hil.scenario.settings import Scenario
 from hil.schedule import probe_turn
@@ -115,7 +115,7 @@ def _score(estimate: Covariance, truth: Covariance, rank: int, scenario: Scenari
     """Rate loss needs an SNR, which a channel without added noise does not have."""
     snr_db, loss = scenario.channel.snr_db, None
     if snr_db is None and not scenario.channel.file:
-        snr_db = _MODEL_SNR_DB
+        snr_db = MODEL_SNR_DB
     if snr_db is not None and snr_db <= MAX_SNR_DB:
         rng = np.random.default_rng([scenario.run.seed, 2])
         loss = rate_loss_percent(estimate, truth, rank, snr_db, rng, scenario.mobile.antennas)
