@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.arrays import ComplexArray, FloatArray
 from estimators.greedy import SparseEstimate, solve
-from estimators.pursuit import best_atom, covariance_residual
+from estimators.pursuit import Residual, best_atom
 from estimators.sensing import CombinedSensing, Dictionary
 from estimators.whitening import Measurements, compress
 
@@ -69,7 +69,7 @@ def _mean_estimate(
     parts: Iterable[Measurements], dictionary: Dictionary, paths: int
 ) -> SparseEstimate:
     """The mean of a covariance pursuit's estimates. Its support is the union of theirs."""
-    found = [solve(part, dictionary, paths, covariance_residual) for part in parts]
+    found = [solve(part, dictionary, paths, Residual.COVARIANCE) for part in parts]
     atoms = np.concatenate([estimate.support for estimate in found])
     powers = np.bincount(atoms, np.concatenate([estimate.powers for estimate in found]))
     support = np.array(list(dict.fromkeys(atoms.tolist())))

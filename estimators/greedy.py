@@ -14,18 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.arrays import FloatArray, InputError, InputWarning, IntArray
+from estimators.arrays import ComplexArray, FloatArray, InputError, InputWarning, IntArray
 from estimators.covariance import Covariance, square_root
-from estimators.pursuit import (
-    Pursuit,
-    Residual,
-    Span,
-    covariance_residual,
-    pursue,
-    sample_residual,
-)
+from estimators.pursuit import Pursuit, Residual, Span, pursue
 from estimators.sensing import CombinedSensing, Dictionary
 from estimators.whitening import Measurements, as_frames, compress, measure
+
+# OMP scores every atom in every frame, and holds about this many scores at a time.
+_BLOCK_SCORES = 2**20
 
 
 class ScaleWarning(InputWarning):
@@ -63,7 +59,7 @@ def somp(
 ) -> SparseEstimate:
     """SOMP (Algorithm 2): one support for all snapshots, under a fixed combiner."""
     measured = pool(measure(combiners, samples), "somp")
-    return solve(measured, _checked("somp", measured, dictionary, paths), paths, sample_residual)
+    return solve(measured, _checked("somp", measured, dictionary, paths), paths, Residual.SAMPLES)
 
 
 def dsomp(
@@ -71,7 +67,7 @@ def dsomp(
 ) -> SparseEstimate:
     """DSOMP (Algorithm 3): j = argmax_i Σ_t |φ_t,iᴴ v_t|², with v_t = (I − P_t) y_t."""
     measured = measure(combiners, samples)
-    return solve(measured, _checked("dsomp", measured, dictionary, paths), paths, sample_residual)
+    return solve(measured, _checked("dsomp", measured, dictionary, paths), paths, Residual.SAMPLES)
 
 
 def comp(
@@ -80,7 +76,7 @@ def comp(
     """COMP (Algorithm 4): j = argmax_i φ_iᴴ (R̂_y − P R̂_y P) φ_i, under a fixed combiner."""
     measured = pool(measure(combiners, samples), "comp")
     atoms = _checked("comp", measured, dictionary, paths)
-    return solve(measured, atoms, paths, covariance_residual)
+    return solve(measured, atoms, paths, Residual.COVARIANCE)
 
 
 def dcomp(
@@ -92,7 +88,7 @@ def dcomp(
     """
     measured = measure(combiners, samples)
     atoms = _checked("dcomp", measured, dictionary, paths)
-    return solve(measured, atoms, paths, covariance_residual)
+    return solve(measured, atoms, paths, Residual.COVARIANCE)
 
 
 def wb_dcomp(
@@ -104,7 +100,7 @@ def wb_dcomp(
     """
     measured = measure(combiners, samples)
     atoms = _checked("wb_dcomp", measured, dictionary, paths)
-    return solve(measured, atoms, paths, covariance_residual)
+    return solve(measured, atoms, paths, Residual.COVARIANCE)
 
 
 def solve(
@@ -124,21 +120,33 @@ def conclude(pursuit: Pursuit, dictionary: Dictionary, frames: int) -> SparseEst
 
 def solve_each(measured: Measurements, dictionary: Dictionary, paths: int) -> SparseEstimate:
     """A support for each frame, from frames of one snapshot."""
+    responses, frames = dictionary.responses, len(measured)
+    block = max(_BLOCK_SCORES // dictionary.atoms, 1)
+    parts = [_omp(measured[at : at + block], responses, paths) for at in range(0, frames, block)]
+    supports, gains = (np.concatenate(column, axis=1) for column in zip(*parts, strict=True))
+    channels = sum(responses[:, atoms] * gain for atoms, gain in zip(supports, gains, strict=True))
+    support = np.array(list(dict.fromkeys(supports.T.ravel().tolist())))
+    powers = np.bincount(supports.ravel(), np.abs(gains.ravel()) ** 2)[support] / frames
+    return SparseEstimate(compress(np.asarray(channels)[None])[0], support, powers)
+
+
+def _omp(
+    measured: Measurements, responses: ComplexArray, paths: int
+) -> tuple[IntArray, ComplexArray]:
+    """Each frame's atoms and their gains, both (paths, frames)."""
     frames, chains, _ = measured.combiners.shape
-    responses, snapshots = dictionary.responses, measured.factors[:, :, 0].T
+    residuals = measured.factors[:, :, 0].T.copy()
     span = Span(frames, chains, paths)
-    supports = np.empty((frames, paths), dtype=np.intp)
+    supports = np.empty((paths, frames), dtype=np.intp)
+    coordinates = np.empty((paths, frames), dtype=np.complex128)
     for step in range(paths):
-        residuals = snapshots - span.project(snapshots, step)
         scores = np.abs(np.einsum("mt,tmn->tn", residuals.conj(), measured.combiners) @ responses)
-        np.put_along_axis(scores, supports[:, :step], -np.inf, axis=1)
-        supports[:, step] = scores.argmax(axis=1)
-        span.add(np.einsum("tmn,nt->mt", measured.combiners, responses[:, supports[:, step]]))
-    gains = np.zeros((frames, dictionary.atoms), dtype=np.complex128)
-    np.put_along_axis(gains, supports, span.solve(snapshots[None])[:, 0].T, axis=1)
-    support = np.array(list(dict.fromkeys(supports.ravel().tolist())))
-    powers = np.mean(np.abs(gains[:, support]) ** 2, axis=0)
-    return SparseEstimate(compress((responses @ gains.T)[None])[0], support, powers)
+        np.put_along_axis(scores, supports[:step].T, -np.inf, axis=1)
+        supports[step] = scores.argmax(axis=1)
+        unit = span.add(np.einsum("tmn,nt->mt", measured.combiners, responses[:, supports[step]]))
+        coordinates[step] = (unit.conj() * residuals).sum(axis=0)
+        residuals -= unit * coordinates[step]
+    return supports, span.solve(coordinates[:, None])[:, 0]
 
 
 def pool(measured: Measurements, name: str) -> Measurements:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from estimators.arrays import ComplexArray, FloatArray, IntArray, adjoint
 from estimators.covariance import Covariance, square_root
 from estimators.greedy import ScaleWarning, SparseEstimate, check_paths
-from estimators.pursuit import Pursuit, covariance_residual, pursue
+from estimators.pursuit import Pursuit, Residual, pursue
 from estimators.sensing import Dictionary
 from estimators.whitening import Measurements, measure_symbols
 
@@ -67,7 +67,7 @@ def multi_antenna_dcomp(
     )
     if warning := check_paths("dcomp", paths, rows, pairs.atoms, f"Use paths={rows} or fewer."):
         warnings.warn(warning, ScaleWarning, stacklevel=2)
-    pursuit = pursue(pairs.sensing(measured), measured.factors, paths, covariance_residual)
+    pursuit = pursue(pairs.sensing(measured), measured.factors, paths, Residual.COVARIANCE)
     return pairs.conclude(pursuit, len(measured))
 
 
@@ -128,7 +128,8 @@ class PairSensing:
             part = slice(start, start + chunk)
             sent = self._sent[part]
             by_departure = sent.conj()[:, :, None] * sent[:, None]
-            lefts, rights = self._heard(left, part), self._heard(right, part)
+            lefts = self._heard(left, part)
+            rights = lefts if right is left else self._heard(right, part)
             by_arrival = np.einsum("tsrd,turd->tsud", lefts.conj(), rights)
             by_arrival += by_arrival.conj().swapaxes(1, 2)
             # Both are Hermitian in (s, s′), so one real product gives the real sum.

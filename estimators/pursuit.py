@@ -1,19 +1,21 @@
 """The greedy loop that SOMP, COMP, DSOMP, DCOMP and WB-DCOMP share.
 
-Each picks j = argmax_i Σ_t φ_t,iᴴ V_t φ_t,i, and they differ only in the residual V_t. With S_t
-the frame's sample covariance and P_t = Φ_t,S Φ_t,S† the projector on the chosen atoms:
+Each picks j = argmax_i Σ_t φ_t,iᴴ V_t φ_t,i, and they differ only in the residual V_t. With
+S_t = Y_t Y_tᴴ the frame's sample covariance and P_t = Φ_t,S Φ_t,S† the projector on chosen atoms:
 
-    SOMP, DSOMP             V_t = (I − P_t) S_t (I − P_t)
-    COMP, DCOMP, WB-DCOMP   V_t = S_t − P_t S_t P_t
+    SOMP, DSOMP             V_t = (I − P_t) S_t (I − P_t) = F_t F_tᴴ,    F_t = (I − P_t) Y_t
+    COMP, DCOMP, WB-DCOMP   V_t = S_t − P_t S_t P_t = S_t − F_t F_tᴴ,    F_t = P_t Y_t
 
-A new atom adds one unit vector q to the range of P_t, so V_t falls by q zᴴ + z qᴴ for some z, and
-the scores need only that rank-two correction.
+With one snapshot, F_t is one vector, and is scored as it is. With more, it is cheaper to correct
+the last scores: a new atom adds one unit vector q to the range of P_t, so F_t gains or loses q c,
+with c = qᴴ Y_t, and V_t falls by q zᴴ + z qᴴ, where z is the mean of the old and new F_t, times cᴴ.
 
 Small arrays keep frames on their last axis, so that NumPy's inner loops run over frames.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -24,30 +26,20 @@ from estimators.sensing import Sensing
 _INDEPENDENCE = 1e-12
 _WELL_APART = 0.03
 
-# (q, S q, P S q, qᴴ S q) → z, with P the projector before q joins it.
-Residual = Callable[[ComplexArray, ComplexArray, ComplexArray, FloatArray], ComplexArray]
 
+class Residual(Enum):
+    """What a pursuit takes the chosen atoms out of: the samples, or their covariance."""
 
-def sample_residual(
-    unit: ComplexArray, image: ComplexArray, projected: ComplexArray, power: FloatArray
-) -> ComplexArray:
-    """The z for V = (I − P) S (I − P)."""
-    return image - projected - unit * (power / 2)
-
-
-def covariance_residual(
-    unit: ComplexArray, image: ComplexArray, projected: ComplexArray, power: FloatArray
-) -> ComplexArray:
-    """The z for V = S − P S P."""
-    return projected + unit * (power / 2)
+    SAMPLES = auto()
+    COVARIANCE = auto()
 
 
 class Span:
     """Φ_t,S = Q_t R_t for every frame, grown one column at a time by Gram-Schmidt."""
 
     def __init__(self, frames: int, rows: int, columns: int) -> None:
-        self._basis = np.zeros((columns, rows, frames), dtype=np.complex128)
-        self._conjugate = np.zeros_like(self._basis)
+        self._basis = np.empty((columns, rows, frames), dtype=np.complex128)
+        self._conjugate = np.empty_like(self._basis)
         self._triangle = np.zeros((columns, columns, frames), dtype=np.complex128)
         self._size = 0
 
@@ -57,8 +49,8 @@ class Span:
         remainder = np.array(column, order="C")
         length = before = _lengths(remainder)
         for _ in range(2 if size else 0):
-            coordinates = self._coordinates(remainder, size)
-            remainder -= self._combination(coordinates)
+            coordinates = (self._conjugate[:size] * remainder).sum(axis=1)
+            remainder -= (self._basis[:size] * coordinates[:, None]).sum(axis=0)
             self._triangle[:size, size] += coordinates
             length = _lengths(remainder)
             # A second pass restores the orthogonality that nearly parallel atoms lose.
@@ -66,18 +58,13 @@ class Span:
                 break
         new = length > _INDEPENDENCE * before
         self._triangle[size, size] = length * new
-        self._basis[size] = remainder * np.divide(1, length, out=np.zeros_like(length), where=new)
-        self._conjugate[size] = self._basis[size].conj()
+        np.multiply(remainder, 1 / np.where(new, length, np.inf), out=self._basis[size])
+        np.conjugate(self._basis[size], out=self._conjugate[size])
         self._size += 1
         return self._basis[size]
 
-    def project(self, vectors: ComplexArray, columns: int) -> ComplexArray:
-        """P_t v_t, (rows, frames), where P_t projects on the first `columns` columns."""
-        return self._combination(self._coordinates(vectors, columns))
-
-    def solve(self, targets: ComplexArray) -> ComplexArray:
-        """Φ_t,S† Y_t, (columns, terms, frames), for Y of shape (terms, rows, frames)."""
-        right = np.stack([self._coordinates(target, self._size) for target in targets], axis=1)
+    def solve(self, right: ComplexArray) -> ComplexArray:
+        """Φ_t,S† Y_t from Q_tᴴ Y_t. Both have shape (columns, terms, frames)."""
         diagonal = np.einsum("llt->lt", self._triangle).real
         deficient = (diagonal == 0).any(axis=0)
         reciprocal = 1 / np.where(deficient, 1, diagonal)
@@ -89,12 +76,6 @@ class Span:
             inverses = np.linalg.pinv(self._triangle[..., deficient].transpose(2, 0, 1))
             solution[..., deficient] = np.einsum("tlk,krt->lrt", inverses, right[..., deficient])
         return solution
-
-    def _coordinates(self, vectors: ComplexArray, columns: int) -> ComplexArray:
-        return (self._conjugate[:columns] * vectors).sum(axis=1)
-
-    def _combination(self, coordinates: ComplexArray) -> ComplexArray:
-        return (self._basis[: len(coordinates)] * coordinates[:, None]).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -120,7 +101,7 @@ def pursue(
     *,
     known: Sequence[int] = (),
     known_scores: Mapping[frozenset[int], FloatArray] = {},
-    signs: FloatArray | float = 1.0,
+    signs: FloatArray | None = None,
 ) -> Pursuit:
     """Choose `paths` atoms.
 
@@ -128,31 +109,43 @@ def pursue(
         sensing: Φ_t.
         factors: Y_t with S_t = Y_t Y_tᴴ, (frames, rows, terms).
         paths: L.
-        residual: `sample_residual` or `covariance_residual`.
+        residual: Which V_t to use.
         known: Atoms to take first, whatever their scores.
         known_scores: Scores that need not be computed, by the set of atoms chosen before them.
         signs: −1 for each frame that is to be subtracted from the sums, +1 otherwise.
     """
     frames, rows, _ = factors.shape
     terms = np.ascontiguousarray(factors.transpose(2, 1, 0))
-    conjugate, signed = terms.conj(), terms * signs
+    of_samples = residual is Residual.SAMPLES
+    factor = terms.copy() if of_samples else np.zeros_like(terms)
+    coordinates = np.empty((paths, len(terms), frames), dtype=np.complex128)
     span = Span(frames, rows, paths)
+
+    def energies(vectors: ComplexArray) -> FloatArray:
+        left = vectors.transpose(2, 0, 1)
+        return sensing.scores(left, left if signs is None else left * signs[:, None, None])
+
     support: list[int] = []
-    if (first := known_scores.get(frozenset())) is None:
-        first = sensing.scores(terms.transpose(2, 0, 1), signed.transpose(2, 0, 1))
-    scores = [first]
+    scores = [known_scores[frozenset()] if frozenset() in known_scores else energies(terms)]
     for step in range(paths):
         support.append(known[step] if step < len(known) else best_atom(scores[step], support))
         unit = span.add(sensing.column(support[-1]).T)
+        along = np.sum(unit.conj() * terms, axis=1, out=coordinates[step])
+        if step + 1 == paths:
+            break
+        change = unit * (-along if of_samples else along)[:, None]
+        factor += change
         if frozenset(support) in known_scores:
             scores.append(known_scores[frozenset(support)])
-        elif step + 1 < paths:
-            image = (signed * (conjugate * unit).sum(axis=1)[:, None]).sum(axis=0)
-            power = (unit.conj() * image).real.sum(axis=0)
-            other = residual(unit, image, span.project(image, step), power)
+        elif len(terms) == 1:
+            scores.append(energies(factor) if of_samples else scores[0] - energies(factor))
+        else:
+            weights = along.conj() if signs is None else along.conj() * signs
+            other = ((factor - change / 2) * weights[:, None]).sum(axis=0)
             scores.append(scores[step] - 2 * sensing.scores(unit.T[:, None], other.T[:, None]))
-    gains = span.solve(terms)
-    total = (gains * signs).reshape(paths, -1) @ gains.reshape(paths, -1).conj().T
+    gains = span.solve(coordinates)
+    signed = gains if signs is None else gains * signs
+    total = signed.reshape(paths, -1) @ gains.reshape(paths, -1).conj().T
     return Pursuit(support, np.array(scores), total)
 
 

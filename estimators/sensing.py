@@ -17,7 +17,7 @@ class Sensing(Protocol):
     def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
         """Σ_t Re φ_t,iᴴ V_t φ_t,i for every atom i, where V_t = Σ_r left_t,r right_t,rᴴ.
 
-        Both arguments have shape (frames, terms, rows).
+        Both arguments have shape (frames, terms, rows). If they are one array, the work halves.
         """
 
 
@@ -36,17 +36,13 @@ class Dictionary:
 
     def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
         """Σ_r Re (left_r a_i)* (right_r a_i) for every atom, from rows of length `antennas`."""
-        return self.quadratic_forms(left.conj(), right)
-
-    def quadratic_forms(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
-        """Re a_iᴴ B a_i for every atom, where B = leftᵀ right. Both are (terms, antennas)."""
         matrix = self.responses
         antennas = len(matrix)
         if not self._uniform_line:
             if 2 * len(left) < antennas:
-                return ((left @ matrix.conj()) * (right @ matrix)).real.sum(axis=0)
-            return (matrix.conj() * (left.T @ right @ matrix)).real.sum(axis=0)
-        # On a uniform line, a_iᴴ B a_i depends only on the sums along B's diagonals.
+                return ((left @ matrix).conj() * (right @ matrix)).real.sum(axis=0)
+            return (matrix.conj() * (_inner_products(left, right) @ matrix)).real.sum(axis=0)
+        # On a uniform line, the score depends only on the sums along the diagonals of leftᴴ right.
         sums = _diagonal_sums(left, right)
         lags = sums[antennas - 1 :].copy()
         lags[1:] += sums[antennas - 2 :: -1].conj()
@@ -66,12 +62,13 @@ class CombinedSensing:
         return (self._combiners.reshape(-1, antennas) @ response).reshape(frames, chains)
 
     def scores(self, left: ComplexArray, right: ComplexArray) -> FloatArray:
-        antennas = self._combiners.shape[2]
-        lefts, rights = (
-            (np.conjugate(vectors, order="C") @ self._combiners).reshape(-1, antennas)
-            for vectors in (left, right)
-        )
-        return self._dictionary.quadratic_forms(np.conjugate(lefts, out=lefts), rights)
+        lefts = self._at_antennas(left)
+        return self._dictionary.scores(lefts, lefts if right is left else self._at_antennas(right))
+
+    def _at_antennas(self, vectors: ComplexArray) -> ComplexArray:
+        """v_tᴴ W_t, as rows."""
+        rows = np.conjugate(vectors, order="C") @ self._combiners
+        return rows.reshape(-1, self._combiners.shape[2])
 
 
 def _is_vandermonde(matrix: ComplexArray) -> bool:
@@ -87,14 +84,24 @@ def _is_vandermonde(matrix: ComplexArray) -> bool:
 
 
 def _diagonal_sums(left: ComplexArray, right: ComplexArray) -> ComplexArray:
-    """Sums along the diagonals of leftᵀ right, from the lowest diagonal to the highest."""
+    """Sums along the diagonals of leftᴴ right, from the lowest diagonal to the highest."""
     antennas = left.shape[1]
     if antennas > 128:  # From here, correlating by FFT is cheaper than the matrix product.
-        size = 2 * antennas
-        spectra = np.fft.ifft(left, size, norm="forward"), np.fft.fft(right, size)
-        spectrum = np.einsum("rf,rf->f", *spectra)
+        lefts = np.fft.fft(left, 2 * antennas)
+        rights = lefts if right is left else np.fft.fft(right, 2 * antennas)
+        spectrum = np.einsum("rf,rf->f", lefts.conj(), rights)
         return np.roll(np.fft.ifft(spectrum), antennas - 1)[:-1]
     # Reading rows of length 2N as rows of length 2N − 1 shifts each by one more than the last.
     padded = np.zeros((antennas, 2 * antennas), dtype=np.complex128)
-    padded[::-1, :antennas] = left.T @ right
+    padded[::-1, :antennas] = _inner_products(left, right)
     return padded.reshape(-1)[:-antennas].reshape(antennas, -1).sum(axis=0)
+
+
+def _inner_products(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """leftᴴ right."""
+    if right is not left or len(left) < 2 * left.shape[1]:
+        return left.conj().T @ right
+    # NumPy halves the work for a matrix times its own transpose, but not for its adjoint.
+    parts = np.ascontiguousarray(left).view(np.float64)
+    products = (parts.T @ parts).view(np.complex128)
+    return products[::2] - 1j * products[1::2]

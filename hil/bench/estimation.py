@@ -165,5 +165,5 @@ def _product() -> Callable[[], object]:
 def _dcomp_flops(case: Case) -> int:
     """Eight for each complex multiply-add, in the whitening and in each step's products."""
     antennas, weights = case.antennas, case.frames * _CHAINS * case.antennas
-    step = 3 * weights + case.frames * antennas**2 + antennas * case.atoms
+    step = 2 * weights + case.frames * antennas**2 // 2 + antennas * case.atoms
     return 8 * (2 * weights * _CHAINS + _PATHS * step)

@@ -8,7 +8,7 @@ from estimators import greedy
 from estimators.arrays import decibels
 from estimators.geometry import Path, direction_grid
 from estimators.multi_antenna import PairDictionary
-from estimators.pursuit import Pursuit, Residual, covariance_residual, sample_residual
+from estimators.pursuit import Pursuit, Residual
 from estimators.sensing import CombinedSensing, Sensing
 from estimators.sliding import SlidingPursuit
 from estimators.whitening import Measurements
@@ -102,4 +102,4 @@ class DynamicPursuit(Method):
 
 
 def _residual(name: str) -> Residual:
-    return sample_residual if name.endswith("somp") else covariance_residual
+    return Residual.SAMPLES if name.endswith("somp") else Residual.COVARIANCE

@@ -8,7 +8,7 @@ import pytest
 from estimators import InputError, dictionary, line_positions, recovery, whiten
 from estimators.arrays import complex_normal
 from estimators.precoding import random_phases
-from estimators.pursuit import covariance_residual, pursue, sample_residual
+from estimators.pursuit import Residual, pursue
 from estimators.sensing import CombinedSensing, Dictionary
 
 N, M, L = 32, 4, 4
@@ -23,7 +23,7 @@ def draw(rng, frames):
 
 @pytest.mark.parametrize(
     ("rho", "residual"),
-    [(recovery.rho_dsomp, sample_residual), (recovery.rho_dcomp, covariance_residual)],
+    [(recovery.rho_dsomp, Residual.SAMPLES), (recovery.rho_dcomp, Residual.COVARIANCE)],
     ids=["theorem 1", "theorem 3"],
 )
 def test_the_estimator_picks_a_true_path_exactly_when_rho_is_below_one(rng, rho, residual):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimators.pursuit import covariance_residual, sample_residual
+from estimators.pursuit import Residual
 from estimators.sensing import CombinedSensing, Dictionary
 from estimators.sliding import SlidingPursuit
 from estimators.whitening import measure
@@ -10,7 +10,7 @@ from tests.estimators.test_greedy import ATOMS, frames
 DICTIONARY = Dictionary(ATOMS, 16)
 
 
-@pytest.mark.parametrize("residual", [covariance_residual, sample_residual])
+@pytest.mark.parametrize("residual", [Residual.COVARIANCE, Residual.SAMPLES])
 @pytest.mark.parametrize("burst", [1, 1e9])
 def test_every_update_equals_a_pursuit_from_scratch(residual, burst, rng):
     before, after = frames(rng, count=100, bins=(3,)), frames(rng, count=100, bins=(3,))
