@@ -1,5 +1,6 @@
 """The estimator process: one thread takes every frame, while another estimates."""
 
+import select
 import socket
 import sys
 import time
@@ -24,6 +25,8 @@ from hil.update import Status
 
 _IDLE_S = 0.05
 _LONGEST_REST_S = 0.2
+# A batch of frames costs little more than one, so fast frames are left to gather for this long.
+_GATHER_S = 4e-3
 
 
 @dataclass
@@ -89,12 +92,15 @@ class Service:
             while not stop and not (once and self._run and self._run.ended):
                 if ear.fileno() in dict(poller.poll(self._patience_ms())):
                     ear.recv(64)
-                self.receiver.serve()
+                gathered = time.monotonic() + _GATHER_S
+                drained = self.receiver.serve()
                 self._collect()
                 if future := self._submit(worker):
                     future.add_done_callback(lambda _: bell.send(b"!"))
                 self._mind_silence()
                 self.publisher.serve(self.status)
+                if drained:
+                    select.select([ear], [], [], max(gathered - time.monotonic(), 0))
 
     def begin(self, start: Start) -> int:
         run = start.run

@@ -63,13 +63,14 @@ class Receiver:
         """How long the current run's controller has been silent."""
         return time.monotonic() - self._heard if self._run and not self._ending else 0.0
 
-    def serve(self) -> None:
-        """Deal with a batch of the messages that are waiting."""
-        size = 0
+    def serve(self) -> bool:
+        """Deal with a batch of the messages that are waiting, and say whether that was all."""
+        size, drained = 0, False
         for _ in range(_BATCH_FRAMES):
             try:
                 peer = self.socket.recv(zmq.NOBLOCK)
             except zmq.Again:
+                drained = True
                 break
             data = receive(self.socket) or b""
             self._handle(peer, data)
@@ -77,6 +78,7 @@ class Receiver:
             if size > _BATCH_BYTES:
                 break
         self._deliver()
+        return drained
 
     def steer(self, beams: tuple[Beam, ...]) -> None:
         if self._run:

@@ -17,7 +17,8 @@ from hil.stream.wire import Decoder, MessageError, encode
 
 _IN_FLIGHT_FRAMES = 512
 _IN_FLIGHT_BYTES = 32 * 2**20
-_LISTEN_S = 1e-3
+# Waking the socket costs more than a frame does, so frames that come this close go together.
+_BURST_S = 2e-3
 _decode: Decoder[Ack | Beams] = Decoder(Ack | Beams)
 
 
@@ -55,7 +56,7 @@ class Sender:
         self._dialled = time.monotonic()
         self._asked: float | None = self._dialled  # Since when a greeting has had no answer.
         self._refusal: str | None = None
-        self._next_greeting = self._listened = 0.0
+        self._next_greeting = self._served = 0.0
         self.beams: tuple[Beam, ...] = ()
         self.connected = self.done = False
         self.frames = 0
@@ -75,7 +76,7 @@ class Sender:
         return self._settings.when_full == "wait" and self._is_full()
 
     def send(self, frame: Frame) -> None:
-        """Take the next frame. If there is no room, the oldest is dropped."""
+        """Take the next frame, to go now or with the next call. With no room, drop the oldest."""
         data = encode(frame)
         if not self.frames:
             self._size_buffers(len(data))
@@ -87,8 +88,8 @@ class Sender:
                 self._forget_before(self.frames + 1 - self._capacity)
         self._held.append(data)
         self.frames += 1
-        # Finding no answer waiting costs as much as sending a frame.
-        self._service(listen=time.monotonic() - self._listened > _LISTEN_S)
+        if time.monotonic() - self._served > _BURST_S:
+            self._service()
 
     def end(self, error: str | None) -> None:
         """No more frames will come. `done` turns true once the estimator has finished."""
@@ -98,6 +99,8 @@ class Sender:
 
     def wait(self, timeout_s: float) -> None:
         """Serve the link until something arrives, or for `timeout_s`."""
+        if self._cursor < self.frames:
+            self._service()
         if timeout_s < 1e-3:
             time.sleep(max(timeout_s, 0))
         else:
@@ -119,12 +122,10 @@ class Sender:
             self._notify(f"The resend buffer is full ({self._capacity} frames), so {effect}.")
         return full
 
-    def _service(self, listen: bool = True) -> None:
-        now = time.monotonic()
-        if listen:
-            self._listened = now
-            while (data := receive(self._socket)) is not None:
-                self._take(data)
+    def _service(self) -> None:
+        now = self._served = time.monotonic()
+        while (data := receive(self._socket)) is not None:
+            self._take(data)
         if self.quiet_s > QUIET_S:
             self._mind_silence(now)
         limit = min(self.frames, self._credit_from + self._in_flight)
