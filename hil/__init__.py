@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 from hil.errors import RunError
 
 if TYPE_CHECKING:
+    from hil.profiles import load_profile
     from hil.recording.reader import Recording
     from hil.stream.updates import subscribe
     from hil.update import Update
 
-__all__ = ["Recording", "RunError", "Update", "subscribe"]
+__all__ = ["Recording", "RunError", "Update", "load_profile", "subscribe"]
 
-_HOMES = {"Recording": "recording.reader", "Update": "update", "subscribe": "stream.updates"}
+_HOMES = {
+    "Recording": "recording.reader",
+    "Update": "update",
+    "load_profile": "profiles",
+    "subscribe": "stream.updates",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -18,13 +18,15 @@ from hil import limits
 from hil.errors import RunError
 from hil.front_ends import open_front_end
 from hil.interrupts import Stop
-from hil.methods import build_methods, estimation_for, rank_for, setup_for
+from hil.methods import build_methods, estimation_for, is_fixed, rank_for, setup_for
+from hil.methods.method import Method
 from hil.recording.writer import Recorder, check_free
-from hil.scenario.settings import Scenario
+from hil.scenario.settings import EstimationSettings, Scenario
 from hil.schedule import probe_turn, schedule
 from hil.stream.messages import Beam, Frame, Run
 from hil.stream.sender import Sender
 from hil.stream.sockets import QUIET_S, REDIAL_S, Security, Sockets
+from hil.window import check_window
 
 # Further behind than this, the pace starts afresh instead of catching up in a burst.
 _CATCH_UP_S = 0.25
@@ -57,7 +59,7 @@ def control(scenario: Scenario, outlets: Outlets, stop: Stop, notify: Callable[[
     """
     outlets.security.endpoint(outlets.address)
     if outlets.record:
-        check_free(outlets.record, outlets.overwrite)
+        check_free(outlets.record, outlets.overwrite, scenario.channel.file)
     failure: Exception | None = None
     with Sockets(outlets.security) as sockets:
         with ExitStack() as bench:
@@ -78,6 +80,8 @@ def control(scenario: Scenario, outlets: Outlets, stop: Stop, notify: Callable[[
                 failure = error
         sender.end(str(failure) if failure else None)
         _drain(sender, stop, patient=scenario.link.when_full == "wait" and not failure)
+    if sender.rejected:
+        notify(f"Warning: {sender.rejected} malformed replies were skipped.")
     if failure:
         raise failure
     if not sender.done:
@@ -97,9 +101,14 @@ class FrameSource:
         if interval and array.mobile:
             raise InputError("Probes need a single-antenna mobile. Set probe_interval=0.")
         run_id = uuid.uuid4().hex[:12]
-        self.run = Run.of(run_id, scenario.name, array, estimation_for(scenario), interval)
+        settings = estimation_for(scenario)
+        self.run = Run.of(run_id, scenario.name, array, settings, interval)
         self._front_end = front_end
-        self._weights = schedule(scenario, array, _is_fixed(scenario, array))
+        methods = _bundled_methods(settings, array)
+        self._weights = schedule(scenario, array, is_fixed(scenario, methods))
+        self._keeps_captures = any(
+            name not in methods or methods[name].needs_captures for name in settings.estimators
+        )
         self._truth: np.ndarray | None = None
         if array.calibrated is False:
             message = "The array is uncalibrated, so angles may be wrong. Run `hil calibrate`."
@@ -113,6 +122,9 @@ class FrameSource:
         beam = beams[turn] if beams and turn is not None else None
         self._front_end.program(beam.analog.conj().T if beam else combiner, precoders)
         capture = self._front_end.capture()
+        if not sequence and self._keeps_captures:
+            bins = capture.samples.shape[1]
+            check_window(self._front_end.array, self.run.estimation.window, bins)
         scored = last or sequence < _TRUTH_AT_FIRST or sequence % _TRUTH_EVERY == 0
         return Frame(
             run=self.run.id,
@@ -140,19 +152,11 @@ class FrameSource:
         return self._truth
 
 
-def _is_fixed(scenario: Scenario, array: Array) -> bool:
-    """Whether the combiner is fixed. Estimators that cannot serve this array are refused here."""
-    settings = estimation_for(scenario)
+def _bundled_methods(settings: EstimationSettings, array: Array) -> dict[str, Method]:
+    """Estimators that cannot serve this array are refused here, before any frame."""
     setup = setup_for(settings, array)
     rank_for(settings, setup)
-    methods = build_methods([name for name in settings.estimators if ":" not in name], setup)
-    needing = [name for name, method in methods.items() if method.fixed_combiner]
-    if needing and scenario.run.schedule == "random":
-        raise InputError(f"{needing[0]} needs a fixed combiner. Use --set schedule=fixed.")
-    if needing and scenario.run.schedule == "auto" and len(needing) < len(settings.estimators):
-        message = f"{needing[0]} needs a fixed combiner, so every estimator in this run gets one."
-        warnings.warn(message, InputWarning, stacklevel=1)
-    return bool(needing) or scenario.run.schedule == "fixed"
+    return build_methods([name for name in settings.estimators if ":" not in name], setup)
 
 
 def _capture(

@@ -11,9 +11,9 @@ from drivers.phaser.driver import Phaser
 from estimators.arrays import ComplexArray, FloatArray, InputError
 from estimators.geometry import line_positions
 from hil import limits, profiles
-from hil.cli.reporting import say
 from hil.scenario.settings import ArraySettings, Scenario
 from hil.settings_file import to_toml
+from hil.terminal import say
 from sim_backend.channel_file import load_channel
 from sim_backend.channels import Channel, ray_channel
 from sim_backend.recorded import RecordedChannel

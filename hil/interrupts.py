@@ -19,6 +19,10 @@ class Stop:
     def request(self, *_: object) -> None:
         self.requests += 1
 
+    def request_once(self, *_: object) -> None:
+        """A request that never counts as a second. A closed terminal can announce itself twice."""
+        self.requests = self.requests or 1
+
     def __bool__(self) -> bool:
         return self.requests > 0
 
@@ -30,7 +34,12 @@ def stop_on_signals() -> Iterator[Stop]:
     handled = _SIGNALS if threading.current_thread() is threading.main_thread() else []
     # Under nohup, the user has asked for the run to outlive its terminal.
     handled = [n for n in handled if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    previous = {number: signal.signal(number, stop.request) for number in handled}
+    previous = {
+        number: signal.signal(
+            number, stop.request_once if number.name == "SIGHUP" else stop.request
+        )
+        for number in handled
+    }
     try:
         yield stop
     finally:

@@ -1,4 +1,4 @@
-"""A file for `--out`: checked before the work starts, and written whole or not at all."""
+"""A file of results: checked before the work starts, and written whole or not at all."""
 
 import errno
 import os
@@ -12,20 +12,20 @@ from estimators.arrays import InputError
 from hil.errors import RunError
 
 
-def check_writable(path: Path, suffixes: Sequence[str]) -> None:
+def check_writable(path: Path, suffixes: Sequence[str] = (), option: str = "--out") -> None:
     """Refuse a path that has none of the suffixes, or that `written_whole` could not write."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"--out {path} must end in {' or '.join(suffixes)}.")
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{option} {path} must end in {' or '.join(suffixes)}.")
     try:
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             cause = "read-only" if path.is_file() else "not a file"
-            raise InputError(f"--out {path} cannot be written: it is {cause}.")
+            raise InputError(f"{option} {path} cannot be written: it is {cause}.")
         probe = _scratch(path)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
         cause = "its folder does not exist" if error.errno == errno.ENOENT else str(error.strerror)
-        raise InputError(f"--out {path} cannot be written: {cause}.") from None
+        raise InputError(f"{option} {path} cannot be written: {cause}.") from None
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Where a board's profile is kept, and which board it may be used for."""
 
 import itertools
-import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from msgspec.structs import replace
 from drivers.phaser.profile import Profile
 from drivers.phaser.settings import PhaserSettings
 from estimators.arrays import InputError, InputWarning
-from hil.errors import RunError
+from hil.output_file import written_whole
 from hil.settings_file import read_settings, to_toml
 
 DEFAULT_PATH = Path("phaser-profile.toml")
@@ -40,11 +39,16 @@ class Stored:
         return self.settings.frequency_hz or saved_hz
 
 
+def load_profile(path: str | Path) -> Profile:
+    """A profile from `hil doctor` or `hil calibrate`, for `drivers.phaser.Phaser`."""
+    return read_settings(Path(path), Profile)
+
+
 def look_up(settings: PhaserSettings) -> Stored:
     path = Path(settings.profile).expanduser() if settings.profile else DEFAULT_PATH
     if not path.exists() or (path.is_file() and not path.stat().st_size):
         return Stored(path, None, settings, same_board=False)
-    profile = read_settings(path, Profile)
+    profile = load_profile(path)
     pairs = (settings.phaser_uri, profile.phaser_uri), (settings.sdr_uri, profile.sdr_uri)
     same_board = all(
         given is None or saved is None or given.strip().lower() == saved.strip().lower()
@@ -95,27 +99,13 @@ def why_calibration_lapses(stored: Stored, found: Profile) -> str | None:
     return None
 
 
-def check_writable(path: Path) -> None:
-    """Find out before measuring, not after."""
-    folder = path.resolve().parent
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(
-            f"{path} cannot be written: {folder} is not a folder that you can write to."
-        )
-
-
 def save(stored: Stored, profile: Profile) -> Path | None:
     """Write `profile`. If that replaces a calibration or another board, return where it is kept."""
-    path, old, backup = stored.path.resolve(), stored.profile, None
-    temporary = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        temporary.write_text(to_toml(profile), encoding="utf-8")
+    path, old, backup = stored.path, stored.profile, None
+    with written_whole(path) as file:
+        file.write(to_toml(profile).encode())
         if old and (not stored.same_board or old.calibration not in (None, profile.calibration)):
-            names = (stored.path.with_suffix(f".{n}{path.suffix}") for n in itertools.count(1))
+            names = (path.with_suffix(f".{n}{path.suffix}") for n in itertools.count(1))
             backup = next(name for name in names if not name.exists())
             backup.write_bytes(path.read_bytes())
-        temporary.replace(path)
-    except OSError as error:
-        temporary.unlink(missing_ok=True)
-        raise RunError(f"{stored.path} cannot be written: {error.strerror}.") from None
     return backup

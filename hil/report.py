@@ -15,9 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from estimators.arrays import ComplexArray, adjoint
+from hil.colours import COLOURS
 from hil.display import curves, wording
-from hil.errors import printable
 from hil.output_file import written_whole
+from hil.terminal import printable
 from hil.update import Update
 
 SUFFIXES = (".png", ".pdf")
@@ -29,8 +30,6 @@ _RANGE_DB = 40
 _EIGENVALUES = 32
 _HEAT_ANTENNAS = 256
 _LINES = 6
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.titlelocation": "left",
@@ -272,4 +271,4 @@ def _label(text: str, most: int = 24) -> str:
 
 
 def _colour(index: int) -> str:
-    return _COLOURS[index % len(_COLOURS)]
+    return COLOURS[index % len(COLOURS)]

@@ -60,7 +60,7 @@ class Side(Struct, frozen=True, kw_only=True):
 
     factor: np.ndarray
     precoder: np.ndarray
-    positions: np.ndarray | None
+    positions: np.ndarray | None = None
 
     @property
     def covariance(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from drivers.front_end import Array, Capture
 from estimators.arrays import ComplexArray
 from estimators.whitening import Measurements, as_frames, compress, whiten_symbols
+from hil import limits
 
 
 @dataclass(frozen=True)
@@ -90,15 +91,10 @@ class Window:
         self._end += count
 
 
-def frames_of(array: Array, captures: Sequence[Capture]) -> Frames:
-    """A window that holds exactly these captures."""
-    window = Window(array, len(captures), keep_captures=True)
-    window.extend(captures)
-    return window.frames()
-
-
-def window_bytes(array: Array, size: int, captured_bins: int = 0) -> int:
-    """The most that a window of `size` frames takes, spare room included."""
+def check_window(array: Array, size: int, captured_bins: int) -> None:
+    """Refuse a window that would pass the memory limit. `captured_bins` is 0 if it keeps none."""
     rows = array.symbols * array.chains
     sent = array.symbols * len(array.mobile.positions) if array.mobile else 0
-    return size * (32 * (rows * (array.antennas + rows + 1) + sent) + 8 * rows * captured_bins)
+    needed = size * (32 * (rows * (array.antennas + rows + 1) + sent) + 8 * rows * captured_bins)
+    remedy = "Use a smaller --window."
+    limits.check_bytes(f"A window of {size} frames", needed, limits.WORKING_BYTES, remedy)

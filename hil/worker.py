@@ -14,8 +14,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hil.cli.reporting import reported, say
+from hil.cli.reporting import reported
 from hil.interrupts import Stop, stop_on_signals
+from hil.terminal import say
 
 # How long an orphan may take to close its files and silence its transmitter.
 _ORPHAN_S = {"controller": 30.0, "estimator": 0.5}

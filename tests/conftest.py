@@ -20,7 +20,8 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_BESIDE = Path(__file__).resolve().parents[2] / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("HIL_TEST_DATA", _BESIDE)).resolve()
 
 
 def pytest_addoption(parser):
@@ -61,5 +62,5 @@ def rng():
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():
-        pytest.skip("the third-party recordings are not in ../shared/data")
+        pytest.skip("needs the third-party recordings: name their folder in HIL_TEST_DATA")
     return SHARED_DATA

@@ -1,1 +1,6 @@
-"""The ADI Phaser (CN0566) and its Pluto. The front end is `drivers.phaser.driver.Phaser`."""
+"""The ADI Phaser (CN0566) and its Pluto, as a `FrontEnd`."""
+
+from drivers.phaser.driver import Phaser
+from drivers.phaser.settings import PhaserSettings
+
+__all__ = ["Phaser", "PhaserSettings"]

@@ -20,7 +20,7 @@ from estimators.arrays import ComplexArray, InputWarning
 _CHECKED_FRAMES = 32
 _FRAMES_UNTIL_LOST = 50
 _CALIBRATION_REACH_HZ = 100e6
-_FACTS = ("swap_chains", "conjugate", "stale_buffers", "settle_s")
+FACTS = ("swap_chains", "conjugate", "stale_buffers", "settle_s")
 
 
 class Phaser(FrontEnd):
@@ -41,7 +41,7 @@ class Phaser(FrontEnd):
         profile: Profile | None = None,
         profile_text: str | None = None,
     ) -> None:
-        given = {name: value for name in _FACTS if (value := getattr(settings, name)) is not None}
+        given = {name: value for name in FACTS if (value := getattr(settings, name)) is not None}
         self._profile = profile = replace(profile or Profile(), **given)
         calibration = profile.calibration
         self._gains = (

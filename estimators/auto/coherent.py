@@ -11,7 +11,7 @@ import numpy as np
 from estimators.arrays import ComplexArray, FloatArray, adjoint
 from estimators.auto.fisher import Derivatives
 from estimators.auto.independent import IndependentPaths
-from estimators.auto.likelihood import Frames, Likelihood, inner
+from estimators.auto.likelihood import Likelihood, Observations, inner
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description
 from estimators.auto.scoring import PathModel, grid_precisions
@@ -67,7 +67,7 @@ class CoherentPaths(PathModel):
         gains = self.gains + real + 1j * imaginary
         return _place(self.likelihood.frames, self.manifold, coordinates, gains, noise)
 
-    def follow(self, frames: Frames) -> "CoherentPaths":
+    def follow(self, frames: Observations) -> "CoherentPaths":
         ratio = self.likelihood.frames.power / frames.power
         gains, noise = self.gains * np.sqrt(ratio), self.likelihood.noise * ratio
         return _prune(
@@ -105,7 +105,11 @@ def search(start: IndependentPaths, rank: int) -> CoherentPaths | None:
 
 
 def _place(
-    frames: Frames, manifold: Manifold, coordinates: FloatArray, gains: ComplexArray, noise: float
+    frames: Observations,
+    manifold: Manifold,
+    coordinates: FloatArray,
+    gains: ComplexArray,
+    noise: float,
 ) -> CoherentPaths:
     likelihood = Likelihood(frames, manifold.responses(coordinates) @ gains, noise)
     return CoherentPaths(likelihood, manifold, coordinates, gains)

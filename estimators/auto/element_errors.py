@@ -12,7 +12,7 @@ import numpy as np
 from estimators.arrays import ComplexArray, FloatArray
 from estimators.auto import independent
 from estimators.auto.independent import IndependentPaths
-from estimators.auto.likelihood import Frames, Likelihood
+from estimators.auto.likelihood import Likelihood, Observations
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description, Model
 from estimators.auto.quasi_newton import Point, minimise
@@ -55,7 +55,7 @@ class ElementErrors(Model):
     def factor(self) -> ComplexArray:
         return np.exp(self.errors)[:, None] * self.paths.factor
 
-    def follow(self, frames: Frames) -> "ElementErrors":
+    def follow(self, frames: Observations) -> "ElementErrors":
         return _alternate(frames, self.paths.follow(_through(frames, self.errors)), self.errors)
 
     def describe(self) -> Description:
@@ -111,11 +111,13 @@ def _search(paths: IndependentPaths, errors: ComplexArray, rival: Model) -> Elem
     return model
 
 
-def _through(frames: Frames, errors: ComplexArray) -> Frames:
+def _through(frames: Observations, errors: ComplexArray) -> Observations:
     return replace(frames, combiners=frames.combiners * np.exp(errors))
 
 
-def _alternate(frames: Frames, paths: IndependentPaths, errors: ComplexArray) -> ElementErrors:
+def _alternate(
+    frames: Observations, paths: IndependentPaths, errors: ComplexArray
+) -> ElementErrors:
     """Improve e with the paths held still."""
     ideal, noise, bins = paths.likelihood.factor, paths.likelihood.noise, paths.effective_bins
     start = Likelihood(frames, np.exp(errors)[:, None] * ideal, noise)

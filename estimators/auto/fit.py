@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.auto.likelihood import Frames
+from estimators.auto.likelihood import Observations
 from estimators.auto.selection import Mixture
 from estimators.covariance import Covariance
 from estimators.geometry import Path
@@ -38,7 +38,7 @@ class Fit(Covariance):
     changed: bool = False
 
 
-def report(mixture: Mixture | None, frames: Frames, *, changed: bool = False) -> Fit:
+def report(mixture: Mixture | None, frames: Observations, *, changed: bool = False) -> Fit:
     """The fit in the samples' units. There is no mixture if every sample is zero."""
     factor = np.zeros((frames.antennas, 1), dtype=np.complex128)
     if mixture is None:

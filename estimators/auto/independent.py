@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators.arrays import ComplexArray, FloatArray, adjoint
 from estimators.auto.fisher import Derivatives, independent_derivatives
-from estimators.auto.likelihood import Frames, Likelihood, best_powers
+from estimators.auto.likelihood import Likelihood, Observations, best_powers
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description
 from estimators.auto.scoring import PathModel, grid_precisions
@@ -89,7 +89,7 @@ class IndependentPaths(PathModel):
         powers = self.powers * np.clip(1 + by_gains, 0.1, 10)
         return place(self.likelihood.frames, self.manifold, coordinates, powers, noise)
 
-    def follow(self, frames: Frames) -> "IndependentPaths":
+    def follow(self, frames: Observations) -> "IndependentPaths":
         ratio = self.likelihood.frames.power / frames.power
         powers, noise = self.powers * ratio, self.likelihood.noise * ratio
         model = _prune(place(frames, self.manifold, self.coordinates, powers, noise).refined(1))
@@ -131,14 +131,18 @@ class IndependentPaths(PathModel):
 
 
 def place(
-    frames: Frames, manifold: Manifold, coordinates: FloatArray, powers: FloatArray, noise: float
+    frames: Observations,
+    manifold: Manifold,
+    coordinates: FloatArray,
+    powers: FloatArray,
+    noise: float,
 ) -> IndependentPaths:
     """The model at given values."""
     likelihood = Likelihood(frames, manifold.responses(coordinates) * np.sqrt(powers), noise)
     return IndependentPaths(likelihood, manifold, coordinates, powers)
 
 
-def search(frames: Frames, manifold: Manifold) -> IndependentPaths:
+def search(frames: Observations, manifold: Manifold) -> IndependentPaths:
     """Grow from nothing, a few paths at a time, until a round gains no more than a doubtful one."""
     model = place(frames, manifold, np.zeros((manifold.axes, 0)), np.zeros(0), 1.0)
     for _ in range(_MOST_PATHS // 2):

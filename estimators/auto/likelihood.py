@@ -18,7 +18,7 @@ NOISE_FLOOR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class Observations:
     """Whitened frames, scaled to a mean power of one so that no threshold depends on units.
 
     Attributes:
@@ -34,7 +34,7 @@ class Frames:
     power: float
 
     @classmethod
-    def of(cls, measured: Measurements) -> "Frames":
+    def of(cls, measured: Measurements) -> "Observations":
         """Scale the frames, and leave out any chain that gave nothing but zeros."""
         combiners, factors = measured.combiners, measured.factors
         live = factors.any(axis=(0, 2))
@@ -48,9 +48,9 @@ class Frames:
     def __len__(self) -> int:
         return len(self.combiners)
 
-    def __getitem__(self, frames: slice | BoolArray) -> "Frames":
+    def __getitem__(self, frames: slice | BoolArray) -> "Observations":
         """Some of the frames, in the same scale."""
-        return Frames(self.combiners[frames], self.factors[frames], self.bins, self.power)
+        return Observations(self.combiners[frames], self.factors[frames], self.bins, self.power)
 
     @property
     def chains(self) -> int:
@@ -88,7 +88,7 @@ class Likelihood:
         costs: Each frame's term of the cost, (frames,).
     """
 
-    def __init__(self, frames: Frames, factor: ComplexArray, noise: float) -> None:
+    def __init__(self, frames: Observations, factor: ComplexArray, noise: float) -> None:
         self.frames, self.factor, self.noise = frames, factor, max(noise, NOISE_FLOOR)
         self.images = frames.combine(factor)
         self.precisions, log_determinants = invert(self.images, self.noise)
@@ -97,7 +97,7 @@ class Likelihood:
         self.costs: FloatArray = log_determinants + self.traces
         self.cost = float(self.costs.sum())
 
-    def on(self, frames: Frames) -> "Likelihood":
+    def on(self, frames: Observations) -> "Likelihood":
         """The same R and σ², in the samples' units, against other frames."""
         ratio = self.frames.power / frames.power
         return Likelihood(frames, self.factor * np.sqrt(ratio), self.noise * ratio)

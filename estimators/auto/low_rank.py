@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import BoolArray, ComplexArray, adjoint
-from estimators.auto.likelihood import NOISE_FLOOR, Frames, Likelihood, best_powers, energy
+from estimators.auto.likelihood import NOISE_FLOOR, Likelihood, Observations, best_powers, energy
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description, Model
 from estimators.auto.quasi_newton import Point, Preconditioner, minimise
@@ -56,7 +56,7 @@ class LowRank(Model):
         """Which columns stand clear of the noise, in which the best column gains about 2N nats."""
         return self.evidence > 3 * self.likelihood.frames.antennas + 5
 
-    def follow(self, frames: Frames) -> "LowRank":
+    def follow(self, frames: Observations) -> "LowRank":
         model = _refine(LowRank(self.likelihood.on(frames), self.manifold), _LIVE_STEPS)
         grown = _grow(model, 1)
         return _refine(grown, _LIVE_STEPS) if grown.advantage(model) > 0 else model
@@ -69,7 +69,7 @@ class LowRank(Model):
         return Description("low rank", factor.shape[1], paths)
 
 
-def noise_only(frames: Frames, manifold: Manifold | None) -> LowRank:
+def noise_only(frames: Observations, manifold: Manifold | None) -> LowRank:
     """R = 0."""
     nothing = np.zeros((frames.antennas, 0), dtype=np.complex128)
     return LowRank(Likelihood(frames, nothing, 1.0), manifold)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from estimators.arrays import ComplexArray, FloatArray
-from estimators.auto.likelihood import Frames, Likelihood
+from estimators.auto.likelihood import Likelihood, Observations
 from estimators.geometry import Path
 
 
@@ -42,7 +42,7 @@ class Model(ABC):
         """The log-likelihood, in nats, that the model must gain to be worth its freedom."""
 
     @abstractmethod
-    def follow(self, frames: Frames) -> Self:
+    def follow(self, frames: Observations) -> Self:
         """The model, carried over to a window that has moved on a little, and improved."""
 
     @abstractmethod

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import FloatArray
 from estimators.auto import coherent, element_errors, independent, low_rank
-from estimators.auto.likelihood import Frames, Likelihood
+from estimators.auto.likelihood import Likelihood, Observations
 from estimators.auto.low_rank import LowRank
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Model
@@ -35,12 +35,12 @@ class Mixture:
     def best(self) -> Model:
         return self.models[0]
 
-    def follow(self, frames: Frames) -> "Mixture":
+    def follow(self, frames: Observations) -> "Mixture":
         """Carry every model over to a window that has moved on a little."""
         return Mixture(tuple(model.follow(frames) for model in self.models), self.weights)
 
 
-def choose(frames: Frames, manifold: Manifold | None) -> Mixture:
+def choose(frames: Observations, manifold: Manifold | None) -> Mixture:
     """Search from scratch. A model that trails the best by z standard errors has weight e^(−z)."""
     free, rivals = _candidates(frames, manifold)
     best = rivals[0]
@@ -55,7 +55,7 @@ def choose(frames: Frames, manifold: Manifold | None) -> Mixture:
     return Mixture(tuple(models[index] for index in order), weights[order] / weights[order].sum())
 
 
-def _candidates(frames: Frames, manifold: Manifold | None) -> tuple[LowRank, list[Model]]:
+def _candidates(frames: Observations, manifold: Manifold | None) -> tuple[LowRank, list[Model]]:
     """The low-rank model, and its rivals. Those with no chance of winning are not fitted."""
     if manifold is None or not manifold.has_aperture:
         free = low_rank.noise_only(frames, None)

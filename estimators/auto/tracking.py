@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from estimators.arrays import InputError
 from estimators.auto.change import has_turned, stale_frames
 from estimators.auto.fit import Fit, report
-from estimators.auto.likelihood import Frames
+from estimators.auto.likelihood import Observations
 from estimators.auto.manifold import Manifold
 from estimators.auto.selection import Mixture, choose
 from estimators.whitening import Measurements, as_frames, measure
@@ -51,8 +51,8 @@ class Tracker:
     def __init__(self, positions: ArrayLike | None) -> None:
         self._manifold = _manifold(positions)
         self._mixture: Mixture | None = None
-        self._usable = 0  # Frames since the last change.
-        self._unsearched = 0  # Frames since the last search from scratch.
+        self._usable = 0  # Observations since the last change.
+        self._unsearched = 0  # Observations since the last search from scratch.
 
     def update(self, measured: Measurements, fresh: int) -> Fit:
         """The fit to the window `measured`, oldest first, whose last `fresh` frames are new."""
@@ -85,7 +85,7 @@ class Tracker:
         turned = not self._unsearched and has_turned(best, self._manifold)
         return len(best.likelihood.frames) // 2 if turned else 0
 
-    def _search(self, frames: Frames) -> None:
+    def _search(self, frames: Observations) -> None:
         self._mixture, self._unsearched = _choose(frames, self._manifold), 0
 
 
@@ -93,10 +93,10 @@ def _manifold(positions: ArrayLike | None) -> Manifold | None:
     return None if positions is None else Manifold(positions)
 
 
-def _frames(measured: Measurements, manifold: Manifold | None) -> Frames:
+def _frames(measured: Measurements, manifold: Manifold | None) -> Observations:
     if measured.precoders is not None:
         raise InputError("auto does not model a multi-antenna mobile. Use dcomp.")
-    frames = Frames.of(measured)
+    frames = Observations.of(measured)
     if manifold is not None and manifold.antennas != frames.antennas:
         raise InputError(
             f"positions has {manifold.antennas} elements, but combiners has {frames.antennas} "
@@ -105,7 +105,7 @@ def _frames(measured: Measurements, manifold: Manifold | None) -> Frames:
     return frames
 
 
-def _choose(frames: Frames, manifold: Manifold | None) -> Mixture | None:
+def _choose(frames: Observations, manifold: Manifold | None) -> Mixture | None:
     if not frames.power:
         return None
     return choose(frames, manifold)

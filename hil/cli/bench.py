@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hil.cli.reporting import say
+from hil.terminal import say
 
 if TYPE_CHECKING:
     from hil.bench.figures import Figure

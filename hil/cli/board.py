@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hil.cli.options import Command, settings_from
-from hil.errors import printable
+from hil.cli.options import option_group, settings_from
+from hil.terminal import printable
 
 if TYPE_CHECKING:
     from drivers.phaser.doctor import Check
     from drivers.phaser.profile import Profile
     from hil.profiles import Stored
 
-_OPTIONS = (
+board_options = option_group(
     click.option("--phaser-uri", metavar="URI", help="The Phaser's. [default: the profile's]"),
     click.option("--sdr-uri", metavar="URI", help="Its Pluto's. [default: the profile's]"),
     click.option("--frequency", metavar="HZ", help="Where to look first, such as 10.43GHz."),
@@ -24,24 +24,22 @@ _OPTIONS = (
 )
 
 
-def board_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
-
-
 def stored_from(options: dict[str, Any]) -> "Stored":
     """The settings that the options give, and the profile that the command will write."""
+    from drivers.phaser.driver import FACTS
     from estimators.arrays import InputError
     from hil import profiles
+    from hil.output_file import check_writable
     from hil.scenario.loading import load_scenario
 
     settings = settings_from(options)
     for name in settings:
         if not name.startswith("phaser."):
             raise InputError(f"{name} belongs to a run. Only the Phaser's settings apply here.")
+        if name.removeprefix("phaser.") in FACTS:
+            raise InputError(f"{name} is measured here. To override it, give it to `hil run`.")
     stored = profiles.look_up(load_scenario("phaser", settings).phaser)
-    profiles.check_writable(stored.path)
+    check_writable(stored.path, option="--profile")
     return stored
 
 

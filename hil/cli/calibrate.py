@@ -79,7 +79,7 @@ def _imported(stored: "Stored", folder: Path) -> "Profile":
 
     from drivers.phaser.adi_files import import_calibration
     from drivers.phaser.profile import Profile
-    from hil.cli.reporting import say
+    from hil.terminal import say
 
     settings = stored.settings
     profile = stored.profile if stored.profile and stored.same_board else Profile()

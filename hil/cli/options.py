@@ -36,7 +36,7 @@ _SETTINGS = {
 }
 
 
-def _group(*options: Decorator[Any]) -> Callable[[Command], Command]:
+def option_group(*options: Decorator[Any]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -45,13 +45,14 @@ def _group(*options: Decorator[Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-estimator_options = _group(
+estimator_options = option_group(
     click.option(
         "--estimator",
         metavar="NAME[,NAME]",
         multiple=True,
         help="omp, somp, comp, dsomp, dcomp, wb-dcomp, auto, a baseline (diagonal-omp, "
-        "direct-comp, direct-dcomp), or your own as module:function.",
+        "direct-comp, direct-dcomp), or your own as module:function, which "
+        "`hil controller` leaves to `hil estimator`.",
     ),
     click.option("--paths", metavar="L", help="Paths for the paper's estimators; the rank in η."),
     click.option("--window", metavar="FRAMES", help="Frames that an estimate rests on."),
@@ -60,7 +61,7 @@ estimator_options = _group(
     ),
 )
 
-channel_file_options = _group(
+channel_file_options = option_group(
     click.option("--channel-file", metavar="FILE", help="Play a fully digital array's recording."),
     click.option("--axes", metavar="NAMES", help="Its axis order. [default: snapshot,bin,antenna]"),
     click.option("--spacing", metavar="WAVELENGTHS", help="Between neighbouring elements."),
@@ -68,7 +69,7 @@ channel_file_options = _group(
     click.option("--subarrays", is_flag=True, default=None, help="Wire each antenna to one chain."),
 )
 
-capture_options = _group(
+capture_options = option_group(
     click.argument("scenario", required=False),
     click.option("--frames", metavar="N", help="Frames to capture; 0 runs until Ctrl-C."),
     click.option("--seed", metavar="S", help="Fixes the schedule and any simulated channel."),
@@ -83,7 +84,7 @@ capture_options = _group(
     click.option("--transmit", is_flag=True, default=None, help="Let the Pluto send a pilot."),
 )
 
-output_options = _group(
+output_options = option_group(
     click.option("--json", "as_json", is_flag=True, help="One update a line, and nothing else."),
     click.option(
         "--out", type=PATH, help="Save the first estimator's final result, as .npz or .mat."
@@ -96,7 +97,7 @@ output_options = _group(
     ),
 )
 
-security_options = _group(
+security_options = option_group(
     click.option("--keys", type=PATH, help="This process's folder from `hil keys`."),
     click.option("--insecure", is_flag=True, help="Go beyond loopback without keys."),
 )

@@ -40,9 +40,9 @@ def paper(
     Figures 3 to 9 of Park and Heath are written as images and CSV, with confidence intervals.
     After an interruption, the same command resumes.
     """
-    from hil.cli.reporting import say
     from hil.experiments.paper.studies import STUDIES, reproduce
     from hil.experiments.running import executor
+    from hil.terminal import say
 
     counts = {
         name: trials or (study.quick_trials if quick else study.full_trials)

@@ -17,9 +17,9 @@ from hil.cli.options import (
     scenario_from,
     security_options,
 )
-from hil.cli.reporting import say
 from hil.errors import RunError
 from hil.interrupts import stop_on_signals
+from hil.terminal import say
 
 _LINGER_MS = 1000
 
@@ -95,7 +95,7 @@ def monitor(connect: str, as_json: bool, once: bool, keys: Path | None, insecure
 
         with Sockets(Security(keys, insecure)) as sockets:
             subscriber = Subscriber(sockets, connect)
-            with open_display(as_json) as display:
+            with open_display(as_json, stop) as display:
                 while not stop and not (once and subscriber.finished):
                     attend(subscriber, display)
         if subscriber.rejected:

@@ -47,7 +47,7 @@ def replay(
         if out:
             check_output(out, path)
         latest, failure = {}, None
-        with open_display(as_json) as display:
+        with open_display(as_json, stop) as display:
             due = time.monotonic() + _PROGRESS_S
             try:
                 for update in replaying.replay(source, overrides, realtime, stop):

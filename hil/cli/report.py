@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from hil.cli.options import PATH, estimator_options, overrides_from
-from hil.cli.reporting import say
-from hil.errors import RunError, printable
+from hil.errors import RunError
+from hil.terminal import printable, say
 
 _PROGRESS_S = 3.0
 

@@ -9,7 +9,8 @@ from typing import Any, NoReturn
 
 import click
 
-from hil.errors import RunError, printable
+from hil.errors import RunError
+from hil.terminal import say
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -53,11 +54,6 @@ def reported(debug: bool) -> Iterator[None]:
         if debug:
             raise
         _fail(*_describe(error))
-
-
-def say(message: str) -> None:
-    """Tell the user something, on stderr, as plain text."""
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
 def _describe(error: Exception) -> tuple[str, int]:

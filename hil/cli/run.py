@@ -8,6 +8,8 @@ import click
 from hil.cli.options import capture_options, output_options, scenario_from
 from hil.interrupts import stop_on_signals
 
+_ELSEWHERE = "To reach other machines, start `hil estimator` and `hil controller` with --keys."
+
 
 @click.command(epilog="Example: hil run wideband --estimator wb-dcomp,auto --paths 6 --frames 200")
 @capture_options
@@ -32,16 +34,19 @@ def run(
     phaser-sim and phaser. Ctrl-C ends the run with a final estimate.
     """
     with stop_on_signals() as stop:
+        from estimators.arrays import InputError
         from hil.array_exchange import check_output
         from hil.cli.results import conclude
         from hil.display import open_display
-        from hil.stream.sockets import ANY_FREE_PORT
+        from hil.stream.sockets import ANY_FREE_PORT, Security
         from hil.supervisor import supervise
 
         scenario = scenario_from(options)
+        if min_eta is not None and scenario.front_end != "simulated":
+            raise InputError("--min-eta needs a truth to score against, and hardware has none.")
+        address = Security().endpoint(updates or ANY_FREE_PORT, _ELSEWHERE)
         if out:
             check_output(out, scenario.channel.file)
-        with open_display(as_json) as display:
-            address = updates or ANY_FREE_PORT
+        with open_display(as_json, stop) as display:
             latest, failure = supervise(scenario, display, stop, address, record, overwrite)
         conclude(latest, failure, out, min_eta)

@@ -81,10 +81,10 @@ def sweep(
     After an interruption, the same command resumes. One with more trials, values or estimators
     computes only what is new.
     """
-    from hil.cli.reporting import say
     from hil.experiments.running import executor, run_experiment
     from hil.experiments.sweep import FRAMES, parse_axes, plan_sweep
     from hil.experiments.sweep_report import output_paths, report_sweep
+    from hil.terminal import say
 
     settings = settings_from(options)
     axes = parse_axes([*([] if frames is None else [f"frames={frames}"]), *vary])

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hil.cli.reporting import say
 from hil.interrupts import stop_on_signals
+from hil.terminal import say
 
 if TYPE_CHECKING:
     from sim_backend.twin import TwinSettings
@@ -72,17 +72,12 @@ def twin(**options: Any) -> None:
 def _settings_from(options: dict[str, Any]) -> "TwinSettings":
     import msgspec
 
-    from estimators.arrays import InputError
-    from hil.settings_file import canonical, setting_names, tidy, validate
+    from hil.scenario.loading import parse_setting
+    from hil.settings_file import tidy, validate
     from sim_backend.twin import TwinSettings
 
     given: dict[str, Any] = {"channel.decay_db": _PATH_DECAY_DB}
-    for assignment in options["assignments"]:
-        key, equals, value = assignment.partition("=")
-        if not equals:
-            raise InputError(f"{assignment!r} is not KEY=VALUE. Write it like level_db=-30.")
-        in_channel = f"channel.{canonical(key)}"
-        given[in_channel if in_channel in setting_names(TwinSettings) else canonical(key)] = value
+    given |= dict(parse_setting(text, TwinSettings) for text in options["assignments"])
     if "channel.paths" in given:
         given.setdefault("channel.angles_deg", ())
     given |= {name: options[key] for key, name in _SETTINGS.items() if options[key] is not None}

@@ -6,13 +6,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hil.display.lines import Display, JsonLines, PlainLines
+from hil.interrupts import Stop
+from hil.terminal import mute, say
+from hil.update import Update
 
 __all__ = ["Display", "open_display"]
 
 
 @contextmanager
-def open_display(json: bool) -> Iterator[Display]:
-    """JSON if asked for, else the dashboard on a terminal that can show one, else plain lines."""
+def open_display(json: bool, stop: Stop) -> Iterator[Display]:
+    """JSON if asked for, else the dashboard on a terminal that can show one, else plain lines.
+
+    If stdout breaks, the run still ends in good order. A pipe whose reader has left asks it to.
+    """
+    with _open(json) as display:
+        yield _Guarded(display, stop)
+
+
+@contextmanager
+def _open(json: bool) -> Iterator[Display]:
     if json:
         yield JsonLines()
     elif sys.stdout.isatty() and os.environ.get("TERM", "").lower() not in ("dumb", "unknown"):
@@ -25,4 +37,31 @@ def open_display(json: bool) -> Iterator[Display]:
         try:
             yield lines
         finally:
-            lines.flush()
+            with _tolerating_loss(Stop()):
+                lines.flush()
+
+
+class _Guarded:
+    def __init__(self, display: Display, stop: Stop) -> None:
+        self._display, self._stop = display, stop
+        self.status, self.note = display.status, display.note
+
+    def show(self, update: Update) -> None:
+        with _tolerating_loss(self._stop):
+            self._display.show(update)
+
+    def tick(self, silent_s: float) -> None:
+        with _tolerating_loss(self._stop):
+            self._display.tick(silent_s)
+
+
+@contextmanager
+def _tolerating_loss(stop: Stop) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        mute(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            stop.request_once()
+        else:
+            say(f"Warning: updates can no longer be shown: {error.strerror}.")

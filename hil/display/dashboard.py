@@ -8,17 +8,17 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.control import Control
 from rich.segment import Segment, Segments
 from rich.style import Style
 
-from hil.cli.reporting import say
 from hil.display import layout, wording
 from hil.display.canvas import Look, blank_screen
 from hil.display.state import RunState
+from hil.terminal import mute, say
 from hil.update import Status, Update
 
 _REDRAW_S = 0.25
@@ -110,10 +110,12 @@ def open_dashboard() -> Iterator[Dashboard]:
     finally:
         warnings.showwarning = show_warning
         # The terminal may have been closed, and the run must still end in good order.
-        with suppress(OSError):
+        try:
             console.set_alt_screen(False)
             console.show_cursor(True)
             dashboard.print_result()
+        except OSError:
+            mute(sys.stdout)
 
 
 def _terminal_size() -> tuple[int, int]:

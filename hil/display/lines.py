@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from hil.cli.reporting import say
 from hil.display import wording
 from hil.display.state import RunState
+from hil.terminal import say
 from hil.update import Status, Update
 
 _LINE_INTERVAL_S = 0.5

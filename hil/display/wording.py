@@ -1,7 +1,7 @@
 """An update in words. The project's own words are ASCII, so they suit any log or terminal."""
 
 from estimators.geometry import Path
-from hil.errors import printable
+from hil.terminal import printable
 from hil.update import Update
 
 _PATHS_IN_A_LINE = 4

@@ -9,15 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.front_end import Array
-from estimators.arrays import InputError
 from estimators.beam_sweep import sweep_combiner
 from estimators.precoding import quantise, random_phases
-from hil.methods import METHODS, build_methods, method_names
-from hil.methods.baselines import FullyDigital, IndependentPaths
+from hil.methods import build_methods, is_fixed, method_names
+from hil.methods.baselines import DiagonalOmp, FullyDigital
 from hil.methods.method import Method, Setup
 from hil.scenario.settings import Scenario
 from hil.schedule import Weights, schedule
-from hil.settings_file import suggestion
 
 Acquisition = Literal["random", "fixed", "beams", "digital"]
 
@@ -34,30 +32,17 @@ class Contender:
 
 def contender_names(names: Iterable[str]) -> tuple[str, ...]:
     """`method_names`, with the two that only a sweep has."""
-    spelled: list[str] = []
-    known = (*METHODS, *_OWN_FRAMES)
-    for name in names:
-        plain = name.strip().lower().replace("_", "-")
-        if ":" not in name and plain not in known:
-            raise InputError(
-                f"There is no estimator named {name}. {suggestion(plain, known)}\n"
-                f"The estimators are {', '.join(known)}, or your own as module:function."
-            )
-        spelled += [plain] if plain in _OWN_FRAMES else method_names([name])
-    return tuple(dict.fromkeys(spelled))
+    return method_names(names, also=_OWN_FRAMES)
 
 
 def contender(name: str, scenario: Scenario, setup: Setup) -> Contender:
     """An estimator under the schedule that `hil run` would give it alone."""
     if name == "beam-sweep":
-        return Contender(IndependentPaths(name, setup), "beams")
+        return Contender(DiagonalOmp(name, setup), "beams")
     if name == "digital":
         return Contender(FullyDigital(name, setup, fit=not scenario.channel.file), "digital")
-    method = build_methods([name], setup)[name]
-    if method.fixed_combiner and scenario.run.schedule == "random":
-        raise InputError(f"{name} needs a fixed combiner. Set schedule to auto or fixed.")
-    fixed = method.fixed_combiner or scenario.run.schedule == "fixed"
-    return Contender(method, "fixed" if fixed else "random")
+    methods = build_methods([name], setup)
+    return Contender(methods[name], "fixed" if is_fixed(scenario, methods) else "random")
 
 
 def scenario_for(acquisition: Acquisition, scenario: Scenario, array: Array) -> Scenario:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hil.errors import printable
+from hil.colours import COLOURS
 from hil.experiments.statistics import Interval
+from hil.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +21,6 @@ AXIS_LABELS = {
     "nmse_db": "Median NMSE (dB)",
     "rate_loss_percent": "Rate loss (%)",
 }
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^vDP"
 _MOST_MARKERS = 16
 _PANELS_ACROSS = 3
@@ -73,7 +72,7 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
     handles, labels = [], []
     for curve in panel.curves:
         values, lows, highs = np.array(curve.ys, dtype=float).T
-        colour = _COLOURS[curve.colour % len(_COLOURS)]
+        colour = COLOURS[curve.colour % len(COLOURS)]
         marker = _MARKERS[curve.colour % len(_MARKERS)] if len(values) <= _MOST_MARKERS else ""
         style = "--" if curve.dashed else "-"
         handles += axes.plot(curve.xs, values, style, color=colour, marker=marker, markersize=4)

@@ -5,7 +5,6 @@ trusts nothing else in the row, so it does not matter what a spreadsheet did to 
 """
 
 import itertools
-import os
 import re
 import warnings
 from collections.abc import Mapping
@@ -14,6 +13,7 @@ from pathlib import Path
 from estimators.arrays import InputError, InputWarning
 from hil.experiments import tables
 from hil.experiments.experiment import Experiment, Metrics, Outcome, Row, fingerprint
+from hil.output_file import written_whole
 
 _ID = re.compile(r"x[0-9a-f]{16}")
 
@@ -51,16 +51,8 @@ class Results:
             copy.write_bytes(old)
             message = f"{self.path} is rewritten in this sweep's form. The old file is {copy}."
             warnings.warn(message, InputWarning, stacklevel=2)
-        target = self.path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
-        try:
-            with draft.open("wb") as file:
-                file.write(new)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with written_whole(self.path) as file:
+            file.write(new)
 
     def rows(self) -> list[Row]:
         """Labels, metrics and `error` of each row that has an outcome."""

@@ -11,12 +11,14 @@ from rich.console import Console
 from rich.markup import escape
 
 from estimators.arrays import InputError
-from hil.errors import RunError, printable
+from hil.errors import RunError
 from hil.experiments.cluster import check_scheduler, run_on_cluster
 from hil.experiments.experiment import Experiment, Job, Row
 from hil.experiments.local import Finished, run_locally, usable_cores
 from hil.experiments.results import Results
 from hil.interrupts import Stop, stop_on_signals
+from hil.output_file import check_writable
+from hil.terminal import printable, say
 
 Executor = Callable[[Sequence[Job], Stop], Finished]
 
@@ -31,7 +33,7 @@ def executor(workers: int | None, scheduler: str | None) -> Executor:
     if workers:
         raise InputError("--workers counts local processes. Leave it out with --scheduler.")
     check_scheduler(scheduler)
-    return partial(run_on_cluster, scheduler, _say)
+    return partial(run_on_cluster, scheduler, say)
 
 
 def run_experiment(experiment: Experiment, path: Path, execute: Executor) -> list[Row]:
@@ -39,6 +41,7 @@ def run_experiment(experiment: Experiment, path: Path, execute: Executor) -> lis
     results = Results(path, experiment)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        check_writable(path)
         results.rewrite()
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
@@ -49,7 +52,7 @@ def run_experiment(experiment: Experiment, path: Path, execute: Executor) -> lis
         if (rows := {key: row for key, row in job.rows.items() if key not in results.outcomes})
     ]
     if results.outcomes:
-        _say(f"{path}: {len(results.outcomes)} of {total} rows are already there.")
+        say(f"{path}: {len(results.outcomes)} of {total} rows are already there.")
     with stop_on_signals() as stop, _progress(path.name, len(results.outcomes), total) as show:
         # A job that takes its process down is tried again row by row, to find the one at fault.
         for last_try in (False, True):
@@ -87,11 +90,7 @@ def _progress(name: str, done: int, total: int) -> Iterator[Callable[[int], None
     def log(done: int) -> None:
         nonlocal due_s
         if done == total or time.monotonic() >= due_s:
-            _say(f"{name}: {done} of {total} rows")
+            say(f"{name}: {done} of {total} rows")
             due_s = time.monotonic() + _LOG_INTERVAL_S
 
     yield log
-
-
-def _say(message: str) -> None:
-    Console(stderr=True).out(printable(message), highlight=False)

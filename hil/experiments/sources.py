@@ -1,11 +1,11 @@
 """The files that a trial depends on, and their digests, so that a changed one is noticed."""
 
 import hashlib
-import sys
 from functools import cache, lru_cache
 from pathlib import Path
 
 from estimators.arrays import ComplexArray
+from hil.methods.plugin import module_of
 from hil.scenario.settings import Scenario
 from sim_backend.channel_file import load_channel, split_variable
 
@@ -23,9 +23,7 @@ def recording(scenario: Scenario) -> tuple[ComplexArray | None, str]:
 @cache
 def code_digest(name: str) -> str:
     """Of the module behind a loaded `module:function`, as it was when this process first asked."""
-    module = name.rpartition(":")[0]
-    loaded = sys.modules.get(Path(module).stem if module.endswith(".py") else module)
-    file = Path(getattr(loaded, "__file__", None) or "")
+    file = Path(module_of(name).__file__ or "") if ":" in name else Path()
     return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
 
 

@@ -26,7 +26,7 @@ from hil.scenario.loading import (
     with_settings,
 )
 from hil.scenario.settings import Scenario
-from hil.window import window_bytes
+from hil.window import check_window
 
 MAX_ROWS = 1_000_000
 FRAMES = "run.frames"
@@ -38,6 +38,7 @@ _NOT_AXES = {
     "run.seed": "Use --trials, and --seed for the first.",
     "estimation.estimators": "List them after --estimator.",
 }
+_RANK_SETTINGS = {"estimation.rank", "estimation.paths", "channel.paths", "channel.angles_deg"}
 _LIVE_ONLY = re.compile(r"version|name|front_end|(link|phaser)\..*|.*_rate_hz")
 
 
@@ -90,18 +91,24 @@ def plan_sweep(
         )
     points: dict[str, list[Job]] = {}
     cautions: dict[str, None] = {}
+    ranks = set()
     for values in itertools.product(*others.values()):
         point = dict(zip(others, values, strict=True))
         try:
             scenario = load_scenario(source, {**settings, **point})
             counts = _frame_counts(scenario, axes.get(FRAMES, frames_set))
             with_settings(scenario, {"run.seed": scenario.run.seed + trials - 1})
-            cautions |= dict.fromkeys(_check(_for_workers(scenario), names, counts))
+            rank, found = _check(_for_workers(scenario), names, counts)
         except InputError as error:
             place = ", ".join(f"{name}={value}" for name, value in point.items())
             raise InputError(f"At {place}: {error}" if place else str(error)) from None
+        ranks.add(rank)
+        cautions |= dict.fromkeys(found)
         labels = {name: _label(scenario, name) for name in others}
         points[repr(labels)] = _jobs(_for_workers(scenario), labels, names, counts, trials)
+    if len(ranks) > 1 and not set(axes) & _RANK_SETTINGS:
+        listed = ", ".join(map(str, sorted(ranks)))
+        cautions[f"η has rank {listed} at different points. To compare them, give --paths."] = None
     for caution in cautions:
         warnings.warn(caution, InputWarning, stacklevel=2)
     return Experiment(METRICS, tuple(itertools.chain(*points.values())))
@@ -134,8 +141,10 @@ def _frame_counts(scenario: Scenario, values: Sequence[Any]) -> list[int]:
     return counts
 
 
-def _check(scenario: Scenario, names: Sequence[str], counts: Sequence[int]) -> list[str]:
-    """Set up everything that a trial would, capture a frame, and return the warnings."""
+def _check(
+    scenario: Scenario, names: Sequence[str], counts: Sequence[int]
+) -> tuple[int, list[str]]:
+    """Set up everything that a trial would, and capture a frame. Return η's rank and warnings."""
     if scenario.front_end != "simulated":
         raise InputError(
             "A sweep plays the same draws to every estimator, which hardware cannot do. "
@@ -145,7 +154,7 @@ def _check(scenario: Scenario, names: Sequence[str], counts: Sequence[int]) -> l
     array = simulate(scenario, snapshots).array
     settings, cautions = estimation_for(scenario), []
     setup = setup_for(settings, array)
-    rank_for(settings, setup)
+    rank = rank_for(settings, setup)
     size = min(settings.window, counts[-1])
     if size < counts[-1]:
         cautions.append(
@@ -155,14 +164,12 @@ def _check(scenario: Scenario, names: Sequence[str], counts: Sequence[int]) -> l
         entry = contender(name, scenario, setup)
         with simulate(scenario_for(entry.acquisition, scenario, array), snapshots) as front_end:
             bins = scenario.channel.bin_count if snapshots is None else snapshots.shape[1]
-            needed = window_bytes(front_end.array, size, bins * entry.method.needs_captures)
-            remedy = "Use fewer frames, or a smaller --window."
-            limits.check_bytes(f"The window of {name}", needed, limits.WORKING_BYTES, remedy)
+            check_window(front_end.array, size, bins * entry.method.needs_captures)
             front_end.program(*next(weights_for(entry.acquisition, scenario, front_end.array)))
             front_end.capture()
         if entry.method.warning:
             cautions.append(entry.method.warning)
-    return cautions
+    return rank, cautions
 
 
 def _for_workers(scenario: Scenario) -> Scenario:

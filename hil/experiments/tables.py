@@ -6,8 +6,8 @@ import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hil.errors import printable
 from hil.experiments.experiment import Row
+from hil.terminal import printable
 
 VERSION = 1
 # Few enough that a spreadsheet writes back every digit that it was given.

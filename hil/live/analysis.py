@@ -21,6 +21,8 @@ from hil.methods.method import Found, Method
 from hil.scenario.settings import EstimationSettings
 from hil.settings_file import tidy, validate
 from hil.stream.messages import Beam, Run
+from hil.stream.updates import check
+from hil.stream.wire import MessageError
 from hil.update import HISTORY_POINTS, Health, Point, Side, Update
 from hil.window import Frames
 
@@ -84,12 +86,14 @@ class Analysis:
         for name, track in self._tracks.items():
             try:
                 found, sums = (_conclude if final else _advance)(track, snapshot.window)
-                updates.append(self._update(name, found, sums, snapshot, final))
+                update = self._update(name, found, sums, snapshot, final)
+                if self.run.probe_interval and not final:
+                    beams.append(self._beam(update))
+                updates.append(update)
             except (InputError, RunError) as error:
                 errors.append(str(error))
-                continue
-            if self.run.probe_interval and not final:
-                beams.append(self._beam(updates[-1]))
+            except Exception as error:
+                errors.append(f"{name} failed: {type(error).__name__}: {error}")
         return Outcome(updates, tuple(beams), errors[0] if errors else None)
 
     def _update(
@@ -104,9 +108,7 @@ class Analysis:
             measured_db, predicted_db = gains_db(snapshot.probes[name], found, window)
         eta = efficiency(found.estimate, truth, self._rank) if truth else None
         point = Point(snapshot.frames, eta, measured_db)
-        history = (*track.history, point)
-        _remember(track, point)
-        return Update(
+        update = Update(
             run=self.run.id,
             scenario=self.run.scenario,
             array=array.name,
@@ -136,8 +138,14 @@ class Analysis:
                 recoveries=snapshot.recoveries,
                 calibrated=array.calibrated,
             ),
-            history=history,
+            history=(*track.history, point),
         )
+        try:
+            check(update)
+        except MessageError as error:
+            raise RunError(f"The estimate of {name} cannot be used: {error}.") from None
+        _remember(track, point)
+        return update
 
     def _side(self, estimate: Covariance, positions: np.ndarray | None) -> Side:
         size = estimate.factor.nbytes + 16 * len(estimate.factor) * self._rank
@@ -182,7 +190,10 @@ def _conclude(track: _Track, window: Frames) -> tuple[Found, np.ndarray]:
     if not held_out:
         return found, np.zeros(2)
     rest = window.first(len(window) - held_out)
-    earlier = track.method.final(rest)
+    try:
+        earlier = track.method.final(rest)
+    except (InputError, RunError):  # An estimator may need more frames than that.
+        return found, np.zeros(2)
     noise = noise_power(earlier, rest.all_bins)
     return found, np.array(prediction_sums(earlier, noise, window.all_bins[-held_out:]))
 

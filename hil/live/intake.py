@@ -12,7 +12,7 @@ from estimators.covariance import Covariance
 from hil import limits
 from hil.live.probes import Probe, read_probe
 from hil.stream.messages import Frame
-from hil.window import Frames, Window, window_bytes
+from hil.window import Frames, Window, check_window
 
 _RATE_SPAN_S = 2.0
 # No front end comes near this. Below it, no product of samples overflows.
@@ -57,7 +57,7 @@ class Intake:
     ) -> None:
         self._array, self._size, self._reject = array, size, reject
         self._keep_captures = keep_captures
-        self._check_memory(bins=0)
+        check_window(array, size, captured_bins=0)
         self._window = Window(array, size, keep_captures)
         rows = array.symbols * array.chains
         sent = (array.symbols, len(array.mobile.positions)) if array.mobile else None
@@ -159,13 +159,8 @@ class Intake:
             raise InputError(f"its samples have shape {shape}")
         if band is not None and not 1 <= band <= shape[1]:
             raise InputError(f"its band has {band} bins")
-        self._check_memory(shape[1])
+        check_window(self._array, self._size, shape[1] * self._keep_captures)
         self._sample_shapes = samples
-
-    def _check_memory(self, bins: int) -> None:
-        size = window_bytes(self._array, self._size, bins * self._keep_captures)
-        what = f"A window of {self._size} frames"
-        limits.check_bytes(what, size, limits.WORKING_BYTES, "Use a smaller --window.")
 
     def _lose(self, frame: Frame, error: InputError) -> None:
         self.lost += 1

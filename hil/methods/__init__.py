@@ -1,13 +1,14 @@
 """The estimators by name, as `run`, `replay` and `sweep` share them."""
 
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
 from drivers.front_end import Array
-from estimators.arrays import InputError
+from estimators.arrays import InputError, InputWarning
 from hil.methods.auto import Auto
-from hil.methods.baselines import DirectExtension, IndependentPaths
+from hil.methods.baselines import DiagonalOmp, DirectExtension
 from hil.methods.method import Method, Setup
 from hil.methods.plugin import Plugin
 from hil.methods.pursuits import DynamicPursuit, FixedPursuit, Omp
@@ -22,20 +23,21 @@ METHODS: dict[str, Callable[[str, Setup], Method]] = {
     "dcomp": DynamicPursuit,
     "wb-dcomp": DynamicPursuit,
     "auto": Auto,
-    "diagonal-omp": IndependentPaths,
+    "diagonal-omp": DiagonalOmp,
     "direct-comp": DirectExtension,
     "direct-dcomp": DirectExtension,
 }
 
 
-def method_names(names: Iterable[str]) -> tuple[str, ...]:
-    """Estimator names in their own spelling, each once."""
+def method_names(names: Iterable[str], also: Iterable[str] = ()) -> tuple[str, ...]:
+    """Estimator names in their own spelling, each once. `also` has further valid names."""
+    known = (*METHODS, *also)
     spelled = [name if ":" in name else name.strip().lower().replace("_", "-") for name in names]
     for name in spelled:
-        if ":" not in name and name not in METHODS:
+        if ":" not in name and name not in known:
             raise InputError(
-                f"There is no estimator named {name}. {suggestion(name, METHODS)}\n"
-                f"The estimators are {', '.join(METHODS)}, or your own as module:function."
+                f"There is no estimator named {name}. {suggestion(name, known)}\n"
+                f"The estimators are {', '.join(known)}, or your own as module:function."
             )
     return tuple(dict.fromkeys(spelled))
 
@@ -66,3 +68,15 @@ def rank_for(settings: EstimationSettings, setup: Setup) -> int:
     if settings.rank and settings.rank > antennas:
         raise InputError(f"rank is {settings.rank}, but the array has only {antennas} antennas.")
     return settings.rank or min(setup.paths, antennas)
+
+
+def is_fixed(scenario: Scenario, methods: Mapping[str, Method]) -> bool:
+    """Whether these estimators, side by side, get one combiner for all frames."""
+    needing = [name for name, method in methods.items() if method.fixed_combiner]
+    if needing and scenario.run.schedule == "random":
+        raise InputError(f"{needing[0]} needs a fixed combiner. Use --set schedule=fixed.")
+    others = len(method_names(scenario.estimation.estimators)) > len(needing)
+    if needing and scenario.run.schedule == "auto" and others:
+        message = f"{needing[0]} needs a fixed combiner, so every estimator in this run gets one."
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return bool(needing) or scenario.run.schedule == "fixed"

@@ -1,11 +1,13 @@
 """A researcher's own estimator, named `module:function` on the command line."""
 
 import contextlib
-import importlib
+import hashlib
+import importlib.util
 import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -51,30 +53,49 @@ class Plugin(Method):
             with contextlib.redirect_stdout(sys.stderr):
                 result = self._function(*raw_arrays(frames), **extra)
             estimate = as_covariance(getattr(result, "covariance", result), "its covariance")
-        except Exception as error:
+            listed = np.ravel(getattr(result, "paths", ()))
+            paths = [_plain(path) for path in listed if isinstance(path, PropagationPath)]
+        except (Exception, SystemExit) as error:
             raise RunError(f"{self._name} failed: {type(error).__name__}: {error}") from error
         if len(estimate.factor) != self._antennas:
             raise RunError(
                 f"{self._name} returned a covariance for {len(estimate.factor)} antennas, "
                 f"and the array has {self._antennas}."
             )
-        listed = getattr(result, "paths", ())
-        paths = [path for path in np.ravel(listed) if isinstance(path, PropagationPath)]
-        if not np.isfinite([value or 0 for path in paths for value in vars(path).values()]).all():
-            raise RunError(f"{self._name} returned a path with a NaN or infinity in it.")
         return Found(estimate, len(frames), tuple(sorted(paths, key=lambda path: -path.power_db)))
 
 
+def module_of(name: str) -> ModuleType:
+    """The module that `module:function` names. A path is that file, whatever else has its name."""
+    module = name.rpartition(":")[0]
+    file = Path(module).expanduser().resolve() if module.endswith(".py") else None
+    if (folder := str(file.parent if file else Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    if file is None:
+        return importlib.import_module(module)
+    key = f"{file.stem}_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    if key not in sys.modules:
+        spec = importlib.util.spec_from_file_location(key, file)
+        assert spec
+        assert spec.loader
+        sys.modules[key] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(sys.modules[key])
+        except BaseException:
+            del sys.modules[key]
+            raise
+    return sys.modules[key]
+
+
 def _load(name: str) -> Callable[..., Any]:
-    module, _, attribute = name.rpartition(":")
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            function: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
-    except Exception as error:
+            function: Callable[..., Any] = getattr(module_of(name), name.rpartition(":")[2])
+    except (Exception, SystemExit) as error:
         raise InputError(f"{name} cannot be loaded: {type(error).__name__}: {error}") from error
     return function
+
+
+def _plain(path: PropagationPath) -> PropagationPath:
+    numbers = {key: float(value) for key, value in vars(path).items() if value is not None}
+    return PropagationPath(**numbers)

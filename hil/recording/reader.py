@@ -67,14 +67,15 @@ class Recording:
 
     def _segments(self) -> Iterator[format.Segment]:
         """A damaged entry is skipped, and shows as a gap. A kill can leave one at the end."""
-        following = damaged = 0
+        following, damaged, symbols = 0, 0, self.run.array.symbols
         for text in self._lines() if self._rewritten is None else self._rewritten:
             try:
                 segment = _decode_segment(text)
             except _UNREADABLE:
                 damaged += 1
                 continue
-            if segment.sequence < following:
+            start = segment.sequence * segment.bins * symbols
+            if segment.sequence < following or segment.sample_start != start:
                 damaged += 1
                 continue
             following = segment.sequence + 1

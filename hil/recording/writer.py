@@ -22,9 +22,12 @@ from hil.stream.wire import pack_array
 _encode = msgspec.json.Encoder(enc_hook=pack_array).encode
 
 
-def check_free(path: Path, overwrite: bool) -> None:
+def check_free(path: Path, overwrite: bool, source: str | None) -> None:
     """Refuse, before any hardware is touched, a path that is taken or has no folder."""
+    inputs = [file.resolve() for file in format.file_pair(Path(source))] if source else []
     for file in format.file_pair(path):
+        if file.exists() and file.resolve() in inputs:
+            raise InputError(f"--record would replace the input, {file}. Choose another name.")
         if file.exists() and not overwrite:
             raise InputError(f"{file} exists already. Choose another name, or give --overwrite.")
     if not path.name or not path.parent.is_dir():
@@ -55,9 +58,11 @@ class Recorder:
         )
         self._pending = format.OPENING + _encode(header) + format.BETWEEN
         self._files: list[FileIO] = []
+        # An old recording stays whole until there is a frame to put in its place.
+        self._old = [file for file in self._paths if overwrite and file.exists()]
         try:
             for file in self._paths:
-                self._files.append(FileIO(file, "w" if overwrite else "x"))
+                self._files.append(FileIO(file, "r+" if file in self._old else "x"))
         except OSError as error:
             self.close()
             raise InputError(f"Cannot record to {error.filename}: {error.strerror}.") from None
@@ -75,6 +80,10 @@ class Recorder:
         # SigMF interleaves the channels. A frame's symbols follow one another in time.
         samples = frame.samples.reshape(-1, self._chains, bins).swapaxes(1, 2)
         try:
+            if self._old:
+                self._old = []
+                meta.truncate()
+                data.truncate()
             _write_all(data, samples.tobytes())
             meta.seek(self._meta_bytes)
             _write_all(meta, line + format.CLOSING)
@@ -94,7 +103,7 @@ class Recorder:
         for file, path in zip(self._files, self._paths, strict=False):
             with contextlib.suppress(OSError), file:
                 os.fsync(file.fileno())
-            if not self._frames:
+            if not self._frames and path not in self._old:
                 path.unlink(missing_ok=True)
         self._files = []
 

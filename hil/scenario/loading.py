@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec import Struct
 
 from estimators.arrays import InputError
 from hil.scenario.settings import Scenario
@@ -14,6 +15,7 @@ from hil.settings_file import canonical, read_table, setting_names, suggestion, 
 _BUNDLED = Path(__file__).parent / "bundled"
 _FILE_SETTINGS = (("channel", "file"), ("phaser", "profile"))
 _SIMULATION_TABLES = ("array", "channel", "impairments", "mobile")
+_OF_A_FILE = ("channel.file", "channel.axes", "channel.snr_db")
 # A bare name that two tables share, where only one of them is a likely meaning.
 _SHORT_NAMES = {
     "antennas": "array.antennas",
@@ -54,7 +56,11 @@ def load_scenario(source: str | Path | None = None, settings: Mapping[str, Any] 
     if settings.get("channel.file") and not scenario.channel.file:
         # The noise was chosen for a model, and a recording has its own.
         files["channel.snr_db"] = "none"
-    return with_settings(scenario, files | settings)
+    scenario = with_settings(scenario, files | settings)
+    channel = scenario.channel
+    if "channel.snr_db" in settings and channel.snr_db is None and not channel.file:
+        raise InputError("A modelled channel needs a number for snr_db. For no noise, give inf.")
+    return scenario
 
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
@@ -70,32 +76,35 @@ def check_applies(scenario: Scenario, names: Iterable[str]) -> None:
     """Refuse a setting, by full name, that this scenario would ignore."""
     for name in names:
         table = name.partition(".")[0]
-        if scenario.front_end == "phaser" and table in _SIMULATION_TABLES:
-            raise InputError(f"{name} describes a simulated array, and this scenario is a Phaser.")
+        if scenario.front_end != "simulated" and table in _SIMULATION_TABLES:
+            raise InputError(f"{name} describes a simulated array, and this scenario is hardware.")
         if scenario.front_end != "phaser" and table == "phaser":
             raise InputError(
                 f"{name} needs a Phaser, and this scenario is simulated. Use `phaser`."
             )
         if name == "channel.axes" and not scenario.channel.file:
             raise InputError("--axes describes a channel file. Give one with --channel-file.")
+        modelled = name == "array.antennas" or (table == "channel" and name not in _OF_A_FILE)
+        if modelled and scenario.channel.file:
+            raise InputError(f"{name} is fixed by the channel file, so it cannot be set.")
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str, kind: type[Struct] = Scenario) -> tuple[str, Any]:
     """The full name and the value of a `KEY=VALUE` argument."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"{text!r} is not KEY=VALUE. Write it like snr_db=0.")
     if value.startswith(("[", '"', "'")):
         try:
-            return full_name(key), tomllib.loads(f"value = {value}")["value"]
+            return full_name(key, kind), tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
             pass  # Such as [dcomp, auto], which is split at its commas like any other list.
-    return full_name(key), value
+    return full_name(key, kind), value
 
 
-def full_name(key: str) -> str:
+def full_name(key: str, kind: type[Struct] = Scenario) -> str:
     """`table.key` for a setting's name as a user gave it."""
-    names, wanted = setting_names(Scenario), canonical(key)
+    names, wanted = setting_names(kind), canonical(key)
     wanted = _SHORT_NAMES.get(wanted, wanted)
     for spelling in (wanted, f"{wanted}_hz"):
         matches = [name for name in names if spelling in (name, name.rpartition(".")[2])]

@@ -22,7 +22,7 @@ class Run(Struct, frozen=True, kw_only=True):
     id: Name
     scenario: Name
     array_name: Name
-    positions: np.ndarray | None
+    positions: np.ndarray | None = None
     wiring: np.ndarray
     phase_bits: Annotated[int, Meta(ge=1, le=32)] | None = None
     calibrated: bool | None = None

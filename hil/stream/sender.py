@@ -30,6 +30,7 @@ class Sender:
         connected: Whether an estimator has accepted this run.
         done: Whether the estimator has published the run's final updates.
         frames: How many frames have been handed over.
+        rejected: How many replies it has skipped.
     """
 
     def __init__(
@@ -52,14 +53,14 @@ class Sender:
         self._capacity, self._in_flight, self._most_held = settings.buffer_frames, 1, 1
         self._truth: np.ndarray | None = None
         self._end: End | None = None
-        self._rewound = self._was_quiet = self._was_full = False
+        self._rewound = self._was_quiet = self._was_full = self._said_short = False
         self._dialled = time.monotonic()
         self._asked: float | None = self._dialled  # Since when a greeting has had no answer.
         self._refusal: str | None = None
         self._next_greeting = self._served = 0.0
         self.beams: tuple[Beam, ...] = ()
         self.connected = self.done = False
-        self.frames = 0
+        self.frames = self.rejected = 0
 
     @property
     def quiet_s(self) -> float:
@@ -161,7 +162,10 @@ class Sender:
     def _take(self, data: bytes) -> None:
         try:
             message = _decode(data)
-        except MessageError:
+        except MessageError as error:
+            self.rejected += 1
+            if self.rejected == 1:
+                self._notify(f"A reply from {self._address} was skipped: {str(error)[:300]}")
             return
         if message.run != self._run.id:
             return
@@ -184,6 +188,9 @@ class Sender:
         self._cursor = max(self._cursor, message.next)
         self._credit_from = max(message.next, self._first)
         keep = min(message.keep, self._most_held)
+        if keep < min(message.keep, self._acknowledged) and not self._said_short:
+            self._said_short = True
+            self._notify(f"A restarted estimator would get back only the last {keep} frames.")
         self._forget_before(min(self._acknowledged - keep, message.next))
 
     def _refused(self, cause: str) -> None:

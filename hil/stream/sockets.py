@@ -19,6 +19,7 @@ QUIET_S = 2.0
 # A connection can die without either end being told. After this much silence, make a new one.
 REDIAL_S = 5.0
 
+_USE_KEYS = "Make keys with `hil keys` and give --keys, or accept that with --insecure."
 _ADDRESS = re.compile(r"(?:tcp://)?(?:(\[[0-9a-f:.]+\]|[\w.*-]+)?:)?(\d{1,5}|\*)", re.IGNORECASE)
 
 
@@ -29,7 +30,7 @@ class Security:
     keys: Path | None = None
     insecure: bool = False
 
-    def endpoint(self, address: str) -> str:
+    def endpoint(self, address: str, remedy: str = _USE_KEYS) -> str:
         """`tcp://HOST:PORT` from that, `HOST:PORT` or `PORT`, if it is permitted."""
         match = _ADDRESS.fullmatch(address.strip())
         if not match or (match[2] != "*" and int(match[2]) > 65535):
@@ -38,7 +39,7 @@ class Security:
         if not (_is_loopback(host) or self.keys or self.insecure):
             raise InputError(
                 f"{address} is not on loopback, so others could read the run and steer the array.\n"
-                "Make keys with `hil keys` and give --keys, or accept that with --insecure."
+                f"{remedy}"
             )
         return f"tcp://{host}:{match[2]}"
 

@@ -91,7 +91,7 @@ class Subscriber:
             return None
         try:
             message = _decode(receive(self._socket) or b"")
-            _check(message)
+            check(message)
         except MessageError:
             self.rejected += 1
             return None
@@ -144,7 +144,8 @@ def subscribe(
         raise RunError(subscriber.status.error)
 
 
-def _check(message: Update | Status) -> None:
+def check(message: Update | Status) -> None:
+    """Raise `MessageError` for a message that a viewer could not show."""
     if isinstance(message, Status):
         numbers: list[float | None] = [message.quiet_s]
     else:

@@ -6,11 +6,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from drivers.phaser.profile import Profile
-from hil import Recording
+from hil import Recording, load_profile
 from hil.replay import replay
 from hil.scenario.loading import load_scenario
-from hil.settings_file import read_settings
 
 HERE = Path(__file__).parent
 
@@ -36,7 +34,7 @@ def test_recording_1():
     ("name", "load"),
     [
         ("scenario-1.toml", load_scenario),
-        ("profile-1.toml", lambda path: read_settings(path, Profile)),
+        ("profile-1.toml", load_profile),
     ],
 )
 def test_settings_keep_every_value(name, load):

@@ -28,7 +28,7 @@ def test_a_verdict_knows_which_way_is_better(value, floor, aim, verdict):
     assert Figure("work", value, "×", "", floor, aim).verdict.endswith(verdict)
 
 
-def test_the_command_reports_a_figure_for_each_part():
+def test_the_command_reports_a_figure_for_each_part_asked_for():
     lines = hil("bench", "link", "loop", "--seconds", 0.02, "--json").stdout.splitlines()
     figures = {figure["work"]: figure["value"] for figure in map(json.loads, lines)}
     assert list(figures) == ["frames of 8 KiB", "free-running phaser-sim"]

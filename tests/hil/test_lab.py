@@ -28,7 +28,7 @@ def saved_profile():
 
 @pytest.mark.libiio
 def test_a_run_finds_the_source_of_hil_twin_with_no_profile():
-    with started("twin", "--angle", -50, "--frequency", "10.4323GHz") as twin:
+    with started("twin", "--angle", -50, "--set", "frequency=10.4323GHz") as twin:
         uris = wait_until(lambda: twin.stdout)[0].split()
         done = hil("run", "phaser", *uris, "--frequency", "10.43GHz", *ONE_PATH, "--json")
         assert twin.stop() == 0
@@ -119,3 +119,7 @@ def test_adi_s_pickles_are_imported_with_no_board(tmp_path):
 )
 def test_bad_input_is_named(arguments, words):
     assert words in error_of(*arguments)
+
+
+def test_doctor_refuses_a_setting_that_it_measures():
+    assert "is measured here" in error_of("doctor", "--set", "swap_chains=true")

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,16 @@ import pytest
 
 import estimators
 from hil import Recording
-from tests.commands import error_of, final_updates, free_address, hil, started, wait_until
+from tests.commands import (
+    HIL,
+    PATIENCE_S,
+    error_of,
+    final_updates,
+    free_address,
+    hil,
+    started,
+    wait_until,
+)
 from tests.hil.runs import captured, dcomp_powers_db, estimate_of, options, powers_db
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -84,6 +94,31 @@ def test_an_interrupt_ends_with_a_final_estimate_and_no_process(number, tmp_path
     assert not any(child.is_running() for child in children)
 
 
+@pytest.mark.parametrize("output", ["pipe", "terminal"])
+def test_closing_the_output_ends_the_run_with_its_result_saved(output, tmp_path):
+    out = tmp_path / "r.npz"
+    near, far = os.pipe() if output == "pipe" else os.openpty()
+    command = [*HIL, "run", *options(frame_rate_hz=100), "--frames", "0", "--out", out]
+    with subprocess.Popen(
+        command, stdout=far, stderr=far, env=os.environ | {"TERM": "xterm"}
+    ) as run:
+        try:
+            os.close(far)
+            with open(near, "rb", buffering=0) as shown:
+                while b"dcomp" not in (text := shown.read(2**16)):
+                    assert text
+            if output == "terminal":
+                # One comes from the kernel, and one from the shell.
+                run.send_signal(signal.SIGHUP)
+                time.sleep(0.01)
+                run.send_signal(signal.SIGHUP)
+            assert run.wait(PATIENCE_S) == 0
+        finally:
+            run.kill()
+    with np.load(out) as saved:
+        assert saved["covariance"].shape == (8, 8)
+
+
 def gone(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
@@ -139,36 +174,19 @@ def test_as_many_paths_as_chains_warns_once():
         (("--phaser-uri", "ip:127.0.0.1:1"), "this scenario is simulated"),
         (("multi-antenna", "--estimator", "auto"), "multi-antenna mobile"),
         (("--record", "absent/name"), "folder that exists"),
+        (("--set", "snr_db=none"), "For no noise, give inf"),
+        (("--channel-file", "absent.npy", "--set", "bins=4"), "fixed by the channel file"),
+        (("--updates", "tcp://elsewhere.invalid:1"), "start `hil estimator`"),
+        (("phaser", "--min-eta", 0.5), "hardware has none"),
+        (
+            ("phaser-sim", "--frames", 0, "--estimator", "direct-dcomp", "--window", 10**6),
+            "smaller --window",
+        ),
         (("--no-such-option",), "--no-such-option"),
     ],
 )
 def test_bad_input_gets_a_short_error(arguments, cause, tmp_path):
     assert cause in error_of("run", *arguments, cwd=tmp_path)
-
-
-def test_a_user_s_own_estimator_joins_a_run_and_a_replay(tmp_path):
-    name, path = f"{EXAMPLES / 'own_estimator.py'}:least_squares", tmp_path / "own"
-    live = final_updates(
-        "run", "phaser-sim", *FAST, "--frames", 80, "--estimator", name, "--record", path
-    )
-    assert live[name]["eta"] > 0.98
-    assert "only a command line" in error_of("replay", path)
-    again = final_updates(
-        "replay", path, "--estimator", "own_estimator:least_squares", cwd=EXAMPLES
-    )
-    assert estimate_of(again["own_estimator:least_squares"]) == estimate_of(live[name])
-
-
-def test_a_failing_estimator_fails_the_run_and_spares_the_others(tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "def broken(combiners, samples):\n    print('hi')\n    1 / 0\n"
-    )
-    (tmp_path / "estimators.py").write_text("raise SystemExit('this file hid the package')\n")
-    arguments = ("--frames", 30, "--estimator", "dcomp,mine:broken", "--json", "--out", "r.npz")
-    done = hil("run", *options(), *arguments, cwd=tmp_path, status=1)
-    assert "Error: mine:broken failed: ZeroDivisionError" in done.stderr
-    assert [json.loads(line) for line in done.stdout.splitlines()][-1]["final"]
-    assert (tmp_path / "r.npz").exists()
 
 
 def test_the_example_follows_a_run():
@@ -223,6 +241,19 @@ def test_wb_dcomp_on_the_measured_radar_array(shared_data, tmp_path):
     assert (last["wb-dcomp"]["frames"], last["wb-dcomp"]["lost"]) == (128, 0)
     assert last["wb-dcomp"]["eta"] == pytest.approx(eta)
     assert eta >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("name", "layout", "least_eta"),
+    [
+        ("leuven_ula64.npy", ("--spacing", 0.61, "--paths", 2), 0.99),
+        ("cdl_a.mat", ("--axes", "bin,antenna,snapshot", "--paths", 4), 0.95),
+    ],
+)
+def test_auto_beats_wb_dcomp_where_no_dictionary_fits(shared_data, name, layout, least_eta):
+    arguments = ("--chains", 8, "--estimator", "auto,wb-dcomp", "--frames", 64, *layout)
+    last = final_updates("run", "--channel-file", shared_data / name, *arguments)
+    assert last["auto"]["eta"] > max(least_eta, last["wb-dcomp"]["eta"])
 
 
 def test_help_imports_no_numerical_library_and_every_command_has_an_example():

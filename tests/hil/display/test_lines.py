@@ -7,6 +7,7 @@ import pytest
 from estimators import Path
 from hil.display import open_display
 from hil.display.lines import PlainLines
+from hil.interrupts import Stop
 from hil.update import Health, Status
 from tests.hil.display.updates import update
 
@@ -14,7 +15,7 @@ both_modes = pytest.mark.parametrize("as_json", [True, False])
 
 
 def test_json_is_strict_ascii_and_alone_on_stdout(capsys):
-    with open_display(json=True) as display:
+    with open_display(True, Stop()) as display:
         display.show(update(scenario="é\x9b\n", eta=float("nan"), paths=[Path(1.0, -float("inf"))]))
         display.note("Warning: \x1b[2J")
         display.show(update(frames=401))
@@ -46,7 +47,7 @@ def test_plain_lines_are_throttled_but_each_final_one_is_printed(capsys):
 
 
 def test_the_newest_update_is_printed_even_if_the_run_never_ends(capsys):
-    with open_display(json=False) as display:
+    with open_display(False, Stop()) as display:
         display.show(update(frames=1))
         display.show(update(frames=2, lost=3, model="\x1b[31m", health=Health(clipped=4)))
     assert capsys.readouterr().out.splitlines()[-1] == (
@@ -57,7 +58,7 @@ def test_the_newest_update_is_printed_even_if_the_run_never_ends(capsys):
 
 @both_modes
 def test_a_peer_is_reported_once_as_quiet_and_once_as_back(capsys, as_json):
-    with open_display(as_json) as display:
+    with open_display(as_json, Stop()) as display:
         display.show(update())
         for silent_s in (1, 3, 4, 0):
             display.tick(silent_s)
@@ -74,14 +75,14 @@ def test_a_peer_is_reported_once_as_quiet_and_once_as_back(capsys, as_json):
 
 @both_modes
 def test_silence_after_the_end_is_no_news(capsys, as_json):
-    with open_display(as_json) as display:
+    with open_display(as_json, Stop()) as display:
         display.show(update(final=True))
         display.tick(60)
     assert capsys.readouterr().err == ""
 
 
 def test_an_estimator_that_never_appears_is_reported_once(capsys):
-    with open_display(json=True) as display:
+    with open_display(True, Stop()) as display:
         for silent_s in (3, 11, 12):
             display.tick(silent_s)
     assert capsys.readouterr().err == "No word from an estimator in 11 s. Still waiting.\n"
@@ -90,6 +91,6 @@ def test_an_estimator_that_never_appears_is_reported_once(capsys):
 def test_the_line_modes_do_not_load_rich():
     code = (
         "import sys, hil.display\n"
-        "with hil.display.open_display(False): print('rich' in sys.modules)"
+        "with hil.display.open_display(False, None): print('rich' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -7,7 +7,7 @@ from estimators import InputError, InputWarning, line_positions, steering
 from estimators.arrays import complex_normal
 from hil.experiments import trial
 from hil.experiments.sweep import parse_axes, plan_sweep
-from hil.methods.baselines import FullyDigital, IndependentPaths
+from hil.methods.baselines import DiagonalOmp, FullyDigital
 from hil.methods.pursuits import DynamicPursuit, FixedPursuit
 from tests.commands import final_updates
 from tests.hil.experiments.in_process import plan, run
@@ -43,7 +43,7 @@ def test_a_longer_run_gives_the_results_of_a_shorter_one_on_the_way(tmp_path):
 
 def test_every_estimator_sees_the_same_channel_and_noise(tmp_path, monkeypatch):
     seen = {}
-    for method in (DynamicPursuit, FixedPursuit, IndependentPaths, FullyDigital):
+    for method in (DynamicPursuit, FixedPursuit, DiagonalOmp, FullyDigital):
         monkeypatch.setattr(
             method, "final", lambda self, frames: seen.update({type(self): frames.first_bin})
         )
@@ -135,3 +135,13 @@ def test_values_are_read_as_people_type_them():
 def test_an_invalid_grid_is_refused_when_it_is_planned(axes, settings, words):
     with pytest.raises(InputError, match=words):
         plan(*axes, **settings)
+
+
+def test_points_whose_eta_has_different_ranks_are_pointed_out(rng, tmp_path):
+    np.save(tmp_path / "array.npy", complex_normal(rng, 4, 4, 8))
+    settings = {"channel.file": str(tmp_path / "array.npy"), "estimator": "wb-dcomp"}
+    with pytest.warns(InputWarning, match="rank 1, 2 at different points"):
+        plan_sweep(None, settings, parse_axes(["chains=2,4"]), 1)
+    plan_sweep(None, settings | {"estimation.paths": 1}, parse_axes(["chains=2,4"]), 1)
+    with pytest.raises(InputError, match="fixed by the channel file"):
+        plan_sweep(None, settings, parse_axes(["antennas=4,64"]), 1)

@@ -87,6 +87,11 @@ def test_an_existing_recording_is_replaced_only_when_asked(tmp_path):
     arguments = ("run", *options(), "--frames", 5, "--record", meta)
     assert "--overwrite" in error_of(*arguments)
     error_of(*arguments, "--overwrite", "--paths", 9)
+    no_frame = ("--set", "bins=1048576", "--set", "window=100000", "--estimator", "direct-dcomp")
+    assert "--window" in error_of(*arguments, "--overwrite", *no_frame)
+    assert "replace the input" in error_of(
+        "run", "--channel-file", meta, "--record", tmp_path / "kept", "--overwrite"
+    )
     assert_same_frames(list(Recording(meta)), FRAMES)
     hil(*arguments, "--overwrite")
     assert len(list(Recording(meta))) == 5
@@ -125,9 +130,17 @@ def test_metadata_saved_again_by_another_program_reads_the_same(encoding, tmp_pa
     assert_same_frames(list(Recording(meta)), FRAMES)
 
 
-def test_a_damaged_entry_is_a_counted_gap(tmp_path):
+@pytest.mark.parametrize(
+    ("whole", "damaged"),
+    [
+        (b'"hil:sequence":5,', b"\0" * 17),
+        (b'"hil:sequence":5,', b'"hil:sequence":9,'),
+        (b'"core:sample_start":15,', b'"core:sample_start":18,'),
+    ],
+)
+def test_a_damaged_entry_is_a_counted_gap(whole, damaged, tmp_path):
     meta, _ = record(tmp_path / "r")
-    meta.write_bytes(meta.read_bytes().replace(b'"hil:sequence":5,', b"\0" * 17))
+    meta.write_bytes(meta.read_bytes().replace(whole, damaged))
     with pytest.warns(InputWarning, match="1 damaged"):
         *_, last = filter(None, replay(Recording(meta), {}))
     assert (last.frames, last.lost) == (11, 1)
