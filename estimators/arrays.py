@@ -39,8 +39,8 @@ def adjoint(matrices: ComplexArray) -> ComplexArray:
 
 
 def decibels(power: float) -> float:
-    """10 log₁₀ of a power, with a floor of −300 dB so that zero stays a number."""
-    return float(10 * np.log10(max(power, 1e-30)))
+    """10 log₁₀ of a power, or −300 dB for none, so that zero stays a number."""
+    return -300.0 if power <= 0 else float(10 * np.log10(power))
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:

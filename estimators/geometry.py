@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from estimators.arrays import ComplexArray, FloatArray, InputError, as_complex
 
 ATOMS_PER_ANTENNA = 4
+# Less height or depth than this, in wavelengths, is a survey's error rather than an aperture.
+FLAT = 0.05
 
 
 def line_positions(antennas: int, spacing: float = 0.5) -> FloatArray:
@@ -75,7 +77,7 @@ def direction_grid(positions: ArrayLike, atoms: int | None = None) -> Grid:
     points = as_points(positions)
     if atoms is not None and atoms < 1:
         raise InputError(f"atoms must be at least 1, not {atoms}.")
-    if np.ptp(points[:, 1]) == 0:
+    if np.ptp(points[:, 1]) <= FLAT:
         sines = np.linspace(-1, 1, atoms or ATOMS_PER_ANTENNA * len(points), endpoint=False)
         return Grid(np.degrees(np.arcsin(sines)), None)
     side = int(np.ceil(np.sqrt((atoms or ATOMS_PER_ANTENNA**2 * len(points)) * 4 / np.pi)))

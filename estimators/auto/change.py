@@ -107,7 +107,8 @@ def _steps(likelihood: Likelihood) -> list[_Step]:
     steps = []
     for signal, split in enumerate(gains.argmax(axis=0)):
         levels = np.array([old[split, signal], new[split, signal]])
-        low, high = np.sort(np.maximum(1 + (levels - 1) / clarities[signal], 0))
+        lasting = _without_loudest(terms[:, :, signal], int(before[split]))
+        low, high = np.sort(np.maximum(1 + (lasting - 1) / clarities[signal], 0))
         if high < _STEP_RATIO * low or shares[signal] * (high - low) < _STEP_SHARE:
             continue
         scaled = terms[1, :, signal] / levels.repeat([before[split], frames - before[split]])
@@ -115,6 +116,14 @@ def _steps(likelihood: Likelihood) -> list[_Step]:
         variance = max((residuals @ residuals + _PRIOR_FRAMES) / frames, 1 / likelihood.frames.bins)
         steps.append(_Step(int(before[split]), gains[split, signal] / variance, _memory(residuals)))
     return steps
+
+
+def _without_loudest(terms: FloatArray, split: int) -> FloatArray:
+    """ρ before and after `split`, from s and q, (2, frames). One burst makes no step."""
+    kept = terms.copy()
+    kept[:, (terms[1] / terms[0]).argmax()] = 0
+    expected, seen = np.add.reduceat(kept, [0, split], axis=1)
+    return seen / expected
 
 
 def _watch(likelihood: Likelihood) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.arrays import ComplexArray, FloatArray, decibels
-from estimators.geometry import Path, as_points
+from estimators.geometry import FLAT, Path, as_points
 from estimators.sensing import Dictionary
 
 # Grid points in a beamwidth, along each axis, for arrays without and with height.
 _OVERSAMPLING = {1: 4.0, 2: 2.5}
 # An array that is very wide for its number of elements gets a coarser grid, not a larger one.
 _MOST_ATOMS = 8192
-# An extent below this many wavelengths is rounding error in the positions.
-_FLAT = 1e-6
+# Elements within this share of a step from a lattice have that lattice's grating lobes.
+_ON_LATTICE = 0.02
 
 
 class Manifold:
@@ -35,15 +35,17 @@ class Manifold:
         self._points = points - points.mean(axis=0)
         extents = np.ptp(points, axis=0)
         self.antennas = len(points)
-        self.axes = 2 if extents[1] > _FLAT else 1
-        self.has_aperture = bool(extents.max() > _FLAT)
-        self._flat = extents[2] <= _FLAT
+        self.axes = 2 if extents[1] > FLAT else 1
+        self.has_aperture = bool(extents.max() > 1e-6)
+        self._flat = extents[2] <= FLAT
         if self._flat:
             self._periods = np.array([[_period(points[:, axis])] for axis in range(self.axes)])
             self._limits = np.minimum(self._periods / 2, 1)
             apertures = extents[: self.axes, None]
         else:
-            sees_behind = np.linalg.matrix_rank(self._points, _FLAT) > self.axes
+            sees_behind = (
+                np.linalg.matrix_rank(self._points, FLAT * np.sqrt(len(points) / 12)) > self.axes
+            )
             self._limits = np.array([[np.pi if sees_behind else np.pi / 2], [np.pi / 2]])
             self._limits = self._limits[: self.axes]
             apertures = np.full((self.axes, 1), 2 * np.linalg.norm(self._points, axis=1).max())
@@ -165,8 +167,11 @@ class Manifold:
 
 def _period(offsets: FloatArray) -> float:
     """The step in direction cosine that leaves the response as it was. Large if there is none."""
-    gaps = np.diff(np.sort(offsets))
-    gaps = gaps[gaps > _FLAT]
-    if len(gaps) and np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), atol=1e-4):
-        return float(1 / gaps.min())
-    return 1e6
+    ordered = np.sort(offsets)
+    gaps = np.diff(ordered)
+    if not (gaps > FLAT).any():
+        return 1e6
+    steps = np.append(0, np.cumsum(np.round(gaps / gaps[gaps > FLAT].min())))
+    spacing, start = np.polyfit(steps, ordered, 1)
+    on_lattice = np.abs((ordered - start) / spacing - steps).max() < _ON_LATTICE
+    return round(float(1 / spacing), 12) if on_lattice else 1e6

@@ -21,6 +21,8 @@ _DECISIVE = 3.0
 _BEYOND_OVERFITTING = 10.0
 # With this many observations for each parameter of a free F, structure has little to add.
 _PLENTY = 10
+# With this many, a free F can be fitted at all.
+_ENOUGH = 3
 _FOLDS, _FOLDS_TRIED = 8, 4
 
 
@@ -63,7 +65,11 @@ def _candidates(frames: Observations, manifold: Manifold | None) -> tuple[LowRan
     free, paths = low_rank.noise_only(frames, manifold), independent.search(frames, manifold)
     if explained := low_rank.explains(paths):
         # A free F is now unlikely to win, except by having fewer parameters.
-        free = low_rank.search(free, 1 + int(paths.penalty / (2 * frames.antennas)))
+        most_rank = 1 + int(paths.penalty / (2 * frames.antennas))
+        # Or by the paths' correlation, where there are frames enough to show it.
+        if frames.observations > _ENOUGH * 2 * frames.antennas * paths.sure.count:
+            most_rank = max(most_rank, paths.sure.count)
+        free = low_rank.search(free, most_rank)
     if not explained or free.advantage(paths) > 0:
         free = low_rank.search(free)
     ahead = free.advantage(paths) > 0

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from estimators.arrays import InputError
+from estimators.auto import levels
 from estimators.auto.change import has_turned, stale_frames
 from estimators.auto.fit import Fit, report
 from estimators.auto.likelihood import Observations
@@ -33,7 +34,9 @@ def estimate(combiners: ArrayLike, samples: ArrayLike, positions: ArrayLike | No
         weights, snapshots = weights[:, live], snapshots[:, live]
     manifold = _manifold(positions)
     frames = _frames(measure(weights, snapshots), manifold)
-    return report(_choose(frames, manifold), frames)
+    mixture = _choose(frames, manifold)
+    levelled = levels.search(mixture, manifold) if mixture else None
+    return levelled.report() if levelled else report(mixture, frames)
 
 
 def settle(measured: Measurements, positions: ArrayLike | None) -> Fit:
@@ -51,6 +54,7 @@ class Tracker:
     def __init__(self, positions: ArrayLike | None) -> None:
         self._manifold = _manifold(positions)
         self._mixture: Mixture | None = None
+        self._levelled: levels.Levelled | None = None
         self._usable = 0  # Observations since the last change.
         self._unsearched = 0  # Observations since the last search from scratch.
 
@@ -74,6 +78,13 @@ class Tracker:
             frames = _frames(measured[-usable:], self._manifold)
             self._search(frames)
         self._usable = usable
+        # Changes are judged on the plain fit, because levelling would hide a step in power.
+        if not self._unsearched:
+            self._levelled = levels.search(self._mixture, self._manifold) if self._mixture else None
+        elif self._levelled:
+            self._levelled = self._levelled.follow(frames)
+        if self._levelled:
+            return self._levelled.report(changed=usable < len(measured))
         return report(self._mixture, frames, changed=usable < len(measured))
 
     def _stale_frames(self) -> int:

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from estimators import estimate, line_positions, steering
+from estimators import direction_grid, estimate, line_positions, nmse_db, steering
+from estimators.arrays import complex_normal
 from estimators.precoding import random_phases
 from tests.estimators.auto.frames import LINE, angles, fading, observe, static
 
@@ -81,3 +82,24 @@ def test_a_path_at_endfire_has_a_wide_but_finite_error(rng):
     (path,) = estimate(*observe(rng, fading([90]), 32), LINE).paths
     assert abs(path.angle_deg) > 85
     assert 0.3 < path.standard_error_deg < 5
+
+
+@pytest.mark.parametrize("error", [1e-6, 3e-3])
+@pytest.mark.parametrize("rows", [1, 4])
+def test_a_survey_s_errors_give_an_array_neither_height_nor_depth(rng, rows, error):
+    points = np.array([[x / 2, y / 2, 0] for y in range(rows) for x in range(8)])
+    combiners, samples = observe(rng, fading([20.0, -35.0], [1, 0.5], points), 64, bins=8)
+    surveyed = points + error * rng.standard_normal(points.shape)
+    found = estimate(combiners, samples, surveyed)
+    assert angles(found) == pytest.approx([20, -35], abs=0.5)
+    assert (direction_grid(surveyed).elevations_deg is None) == (rows == 1)
+
+
+def test_a_few_snapshots_played_again_and_again_give_their_own_covariance(rng):
+    snapshots = fading([20.0, -35.0]) @ complex_normal(rng, 2, 3) + 0.03 * complex_normal(
+        rng, 16, 3
+    )
+    combiners = random_phases(rng, 63, 4, 16)
+    samples = combiners @ np.tile(snapshots.T, (21, 1))[:, :, None]
+    found = estimate(combiners, samples, LINE)
+    assert nmse_db(found, snapshots @ snapshots.conj().T / 3) < -25
