@@ -139,7 +139,9 @@ class FrontEnd(ABC):
 def wiring(antennas: int, chains: int, subarrays: bool) -> BoolArray:
     """Fully connected, or one run of neighbours to each chain, as equal in length as can be."""
     if not 1 <= chains <= antennas:
-        raise InputError(f"chains is {chains}, but must be from 1 to the {antennas} antennas.")
+        raise InputError(
+            f"chains is {chains}, but must be from 1 to the {antennas} antennas. Use --chains."
+        )
     if not subarrays:
         return np.ones((chains, antennas), dtype=bool)
     return np.arange(antennas) * chains // antennas == np.arange(chains)[:, None]

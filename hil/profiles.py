@@ -65,7 +65,9 @@ def for_run(settings: PhaserSettings) -> Stored:
     stored = look_up(settings)
     profile = stored.profile
     if profile is None and settings.profile:
-        raise InputError(f"There is no profile {stored.path}. Make it with hil doctor --profile.")
+        raise InputError(
+            f"There is no profile in {stored.path}. Make it with hil doctor --profile."
+        )
     if profile and not ((profile.phaser_uri and profile.sdr_uri) or settings.profile):
         message = (
             f"{stored.path} does not say which board it is for. Run hil doctor to settle that."

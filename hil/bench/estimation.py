@@ -51,7 +51,7 @@ class Case:
         return combiners, samples, setup.dictionary.responses, _PATHS
 
     def live(self, name: str) -> Callable[[], object]:
-        """A call that takes one more frame into a full window, and estimates."""
+        """A call that takes one more frame into a full window, and estimates. It scores nothing."""
         setup, captures = self.captures(4 * self.frames)
         method, window = build_methods([name], setup)[name], Window(setup.array, self.frames)
         window.extend(captures[-self.frames :])

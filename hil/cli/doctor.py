@@ -10,6 +10,8 @@ from hil.errors import RunError
 if TYPE_CHECKING:
     from drivers.phaser.doctor import Check
 
+_NEXT = "Next: hil calibrate --angle DEG, with the angle at which the source stands."
+
 
 @click.command(epilog="Example: hil doctor --phaser-uri ip:PI_HOST --sdr-uri ip:PI_HOST:50901")
 @board_options
@@ -43,7 +45,7 @@ def doctor(**options: Any) -> None:
             else:
                 profile = replace(profile, calibration=stored.profile.calibration)
         save(stored, profile)
-        click.echo("It keeps its calibration." if profile.calibration else "Next: hil calibrate")
+        click.echo("It keeps its calibration." if profile.calibration else _NEXT)
     if failed:
         rest = "" if examined else " The later checks need it, and no profile was saved."
         raise RunError(f"Failed: {', '.join(failed)}. The remedy is above.{rest}")

@@ -83,7 +83,7 @@ def sweep(
     """
     from hil.experiments.running import executor, run_experiment
     from hil.experiments.sweep import FRAMES, parse_axes, plan_sweep
-    from hil.experiments.sweep_report import output_paths, report_sweep
+    from hil.experiments.sweep_report import check_outputs, output_paths, report_sweep
     from hil.terminal import say
 
     settings = settings_from(options)
@@ -91,6 +91,7 @@ def sweep(
     out = out.expanduser()
     if out.suffix.lower() != ".csv":
         out = Path(f"{out}.csv")
+    check_outputs(out)
     execute = executor(workers, scheduler)
     rows = run_experiment(plan_sweep(scenario, settings, axes, trials), out, execute)
     columns = ["frames" if name == FRAMES else name for name in axes]

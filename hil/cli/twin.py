@@ -60,9 +60,12 @@ def twin(**options: Any) -> None:
     with stop_on_signals() as stop:
         from sim_backend.twin import Twin
 
-        with Twin(_settings_from(options)) as served:
+        settings = _settings_from(options)
+        with Twin(settings) as served:
             click.echo(f"--phaser-uri {served.phaser_uri} --sdr-uri {served.sdr_uri}")
-            say("The twin is running. Ctrl-C stops it.")
+            angles = ", ".join(f"{angle:g}°" for angle in settings.channel.angles_deg)
+            source = f", with its source at {angles}" if settings.source and angles else ""
+            say(f"The twin is running{source}. Ctrl-C stops it.")
             while not stop:
                 time.sleep(0.05)
             state = "on" if served.radiating else "off"

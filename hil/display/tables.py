@@ -28,7 +28,7 @@ _SCORE_COLUMNS = (
     ("measured", "measured_gain_db", "{:+.1f} dB"),
     ("predicted", "predicted_gain_db", "{:+.1f} dB"),
     ("pred. err", "prediction_error_db", "{:.1f} dB"),
-    ("model", "model", "{:.16}"),
+    ("model", "model", "{:.25}"),
     ("window", "window", "{:,}"),
 )
 

@@ -21,6 +21,8 @@ AXIS_LABELS = {
     "nmse_db": "Median NMSE (dB)",
     "rate_loss_percent": "Rate loss (%)",
 }
+# In the PNG's metadata, so that a later sweep knows which plots it may replace.
+SIGNATURE = "hil sweep"
 _MARKERS = "os^vDP"
 _MOST_MARKERS = 16
 _PANELS_ACROSS = 3
@@ -65,7 +67,7 @@ def draw(path: Path, panels: Sequence[Panel]) -> None:
             axes = figure.add_subplot(rows, columns, place, sharey=scales.get(panel.y_label))
             scales[panel.y_label] = axes
             _draw_panel(axes, panel)
-        figure.savefig(path, dpi=100, metadata={"Software": None})
+        figure.savefig(path, dpi=100, metadata={"Software": SIGNATURE})
 
 
 def _draw_panel(axes: "Axes", panel: Panel) -> None:

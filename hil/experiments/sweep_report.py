@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from estimators.arrays import InputWarning
+from estimators.arrays import InputError, InputWarning
 from hil.errors import RunError
 from hil.experiments.experiment import Row
-from hil.experiments.plots import AXIS_LABELS, Curve, Panel, draw
+from hil.experiments.plots import AXIS_LABELS, SIGNATURE, Curve, Panel, draw
 from hil.experiments.statistics import Interval, grouped, limit_names, summarise
 from hil.experiments.tables import write_table
 from hil.experiments.trial import METRICS
+from hil.output_file import check_writable
 from hil.terminal import printable
 
 _MOST_PANELS = 12
@@ -22,6 +23,19 @@ _COLUMNS = {"eta": ("η", 3), "nmse_db": ("NMSE dB", 1), "rate_loss_percent": ("
 def output_paths(out: Path) -> tuple[Path, Path]:
     """The summary and the plot that go with the CSV at `out`."""
     return out.with_name(f"{out.stem}-summary.csv"), out.with_suffix(".png")
+
+
+def check_outputs(out: Path) -> None:
+    """Refuse, before any trial, files that cannot be written, or another command's picture."""
+    summary_path, plot_path = output_paths(out)
+    for path in filter(Path.exists, (summary_path, plot_path)):
+        check_writable(path)
+    if plot_path.exists():
+        with plot_path.open("rb") as picture:
+            if SIGNATURE.encode() not in picture.read(1024):
+                raise InputError(
+                    f"{plot_path} is not a sweep's plot. Move it, or give another --out."
+                )
 
 
 def report_sweep(rows: Sequence[Row], axes: Sequence[str], metric: str, out: Path) -> str:

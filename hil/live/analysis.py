@@ -83,6 +83,7 @@ class Analysis:
     def analyse(self, snapshot: Snapshot, final: bool) -> Outcome:
         """One estimator's failure does not stop the others."""
         updates, beams, errors = [], [], []
+        _mind_silent_chains(snapshot.window)
         for name, track in self._tracks.items():
             try:
                 found, sums = (_conclude if final else _advance)(track, snapshot.window)
@@ -166,6 +167,13 @@ def with_overrides(
 ) -> EstimationSettings:
     table = msgspec.to_builtins(settings) | dict(overrides)
     return validate(tidy(table, EstimationSettings), EstimationSettings)
+
+
+def _mind_silent_chains(window: Frames) -> None:
+    heard = window.all_bins[-_PREDICTION_FRAMES:].factors.any(axis=(0, 2))
+    if heard.any() and not heard.all():
+        message = "A chain gives nothing but zeros, so its antennas are not being measured."
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _advance(track: _Track, window: Frames) -> tuple[Found, np.ndarray]:

@@ -15,6 +15,7 @@ from hil.settings_file import canonical, read_table, setting_names, suggestion, 
 _BUNDLED = Path(__file__).parent / "bundled"
 _FILE_SETTINGS = (("channel", "file"), ("phaser", "profile"))
 _SIMULATION_TABLES = ("array", "channel", "impairments", "mobile")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".sigmf", ".sigmf-meta", ".sigmf-data")
 _OF_A_FILE = ("channel.file", "channel.axes", "channel.snr_db")
 # A bare name that two tables share, where only one of them is a likely meaning.
 _SHORT_NAMES = {
@@ -120,6 +121,11 @@ def _find(source: str | Path) -> Path:
     name = str(source).lower().replace("_", "-")
     if name in names and not path.is_file():
         return _BUNDLED / f"{name}.toml"
+    if path.suffix.lower() in _ARRAY_SUFFIXES:
+        raise InputError(
+            f"{source} holds arrays, not a scenario.\n"
+            "Play a digital array's with --channel-file, or captured frames with `hil replay`."
+        )
     if path.exists() or path.suffix or len(path.parts) > 1:
         return path
     raise InputError(

@@ -155,6 +155,12 @@ def test_min_eta_decides_the_exit_status():
     assert "below --min-eta 0.9" in error_of("run", *arguments, status=1)
 
 
+def test_a_silent_subarray_is_pointed_out_once(rng, tmp_path):
+    np.save(tmp_path / "half.npy", np.exp(6j * rng.random((9, 4, 8))) * (np.arange(8) < 4))
+    arguments = ("--channel-file", tmp_path / "half.npy", "--chains", 2, "--subarrays")
+    assert hil("run", *arguments, "--frames", 60).stderr.count("nothing but zeros") == 1
+
+
 def test_as_many_paths_as_chains_warns_once():
     done = hil("run", *options(), "--frames", 60, "--paths", 4, "--estimator", "dcomp,dsomp")
     assert done.stderr.count("scale is unreliable") == 1
@@ -182,6 +188,7 @@ def test_as_many_paths_as_chains_warns_once():
             ("phaser-sim", "--frames", 0, "--estimator", "direct-dcomp", "--window", 10**6),
             "smaller --window",
         ),
+        (("array.NPY",), "with --channel-file"),
         (("--no-such-option",), "--no-such-option"),
     ],
 )

@@ -107,3 +107,9 @@ def test_a_cluster_without_dask_names_the_extra(monkeypatch):
 def test_a_scheduler_needs_a_host_and_a_port(address):
     with pytest.raises(InputError, match="not an address"):
         executor(None, address)
+
+
+def test_a_picture_of_the_same_name_is_not_replaced(tmp_path):
+    (tmp_path / "bench.png").write_bytes(b"a report")
+    assert "not a sweep's plot" in error_of("sweep", "--out", tmp_path / "bench.csv")
+    assert (tmp_path / "bench.png").read_bytes() == b"a report"
