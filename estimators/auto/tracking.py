@@ -13,6 +13,9 @@ from estimators.whitening import Measurements, as_frames, measure
 
 # A live fit is searched for afresh once this share of its frames has come since the last search.
 _RENEWAL = 0.3
+# On a slow machine, that many arrive during a search, and every update would be one. So a few
+# quick updates come between two searches, unless most of the frames are new.
+_LEAST_FOLLOWS, _URGENT_RENEWAL = 4, 0.6
 
 
 def estimate(combiners: ArrayLike, samples: ArrayLike, positions: ArrayLike | None = None) -> Fit:
@@ -57,6 +60,7 @@ class Tracker:
         self._levelled: levels.Levelled | None = None
         self._usable = 0  # Observations since the last change.
         self._unsearched = 0  # Observations since the last search from scratch.
+        self._follows = 0  # Updates since then.
 
     def update(self, measured: Measurements, fresh: int) -> Fit:
         """The fit to the window `measured`, oldest first, whose last `fresh` frames are new."""
@@ -69,8 +73,10 @@ class Tracker:
         usable = min(known, len(measured))
         frames = _frames(measured[-usable:], self._manifold)
         self._unsearched += fresh
-        if self._mixture and frames.power and self._unsearched < _RENEWAL * usable:
+        renewal = _RENEWAL if self._follows >= _LEAST_FOLLOWS else _URGENT_RENEWAL
+        if self._mixture and frames.power and self._unsearched < renewal * usable:
             self._mixture = self._mixture.follow(frames)
+            self._follows += 1
         else:
             self._search(frames)
         while stale := self._stale_frames():
@@ -97,7 +103,8 @@ class Tracker:
         return len(best.likelihood.frames) // 2 if turned else 0
 
     def _search(self, frames: Observations) -> None:
-        self._mixture, self._unsearched = _choose(frames, self._manifold), 0
+        self._mixture = _choose(frames, self._manifold)
+        self._unsearched = self._follows = 0
 
 
 def _manifold(positions: ArrayLike | None) -> Manifold | None:
