@@ -71,15 +71,15 @@ class Reader:
     def start(self, arguments):
         """Leave a command running, and return the URIs that it prints, if it is a twin."""
         command = self.running.enter_context(started(*arguments, cwd=self.folder))
-        self.running.callback(self.finish, command)
+        self.running.callback(self.finish, command, arguments[0] in SERVERS)
         if arguments[0] != "twin":
             return self.uris
         words = wait_until(lambda: command.stdout)[0].split()
         return dict(zip(words[::2], words[1::2], strict=True))
 
     @staticmethod
-    def finish(command):
-        assert command.stop() == 0, command.stderr
+    def finish(command, serves):
+        assert (command.stop() if serves else command.wait()) == 0, command.stderr
 
 
 @pytest.mark.parametrize(
