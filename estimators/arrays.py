@@ -1,5 +1,6 @@
 """Array types, and the check that every array from a caller passes."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,11 @@ class InputWarning(UserWarning):
     """Input that can be used, with a caveat that the user should hear once."""
 
 
+def warn(message: str) -> None:
+    """Give an `InputWarning`, on behalf of whoever called the caller."""
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def as_complex(values: ArrayLike, name: str) -> ComplexArray:
     """`values` in double precision, once they are known to be finite numbers and not empty."""
     try:
@@ -36,6 +42,11 @@ def as_complex(values: ArrayLike, name: str) -> ComplexArray:
 def adjoint(matrices: ComplexArray) -> ComplexArray:
     """Conjugate transpose over the last two axes."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def energy(values: ComplexArray) -> float:
+    """The sum of squared moduli."""
+    return float(np.vdot(values, values).real)
 
 
 def decibels(power: float) -> float:

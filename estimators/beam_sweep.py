@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.arrays import BoolArray, ComplexArray, FloatArray
 from estimators.baselines import independent_paths
-from estimators.geometry import FLAT, as_points, steering
+from estimators.geometry import as_points, has_height, steering
 from estimators.greedy import SparseEstimate
 from estimators.sensing import Dictionary
 from estimators.whitening import Measurements
@@ -25,7 +25,7 @@ def sweep_combiner(positions: FloatArray, wiring: BoolArray, frame: int) -> Comp
     turns = (_radical_inverse(frame, 2) + np.arange(beams)) / beams
     angles_deg = np.degrees(np.arcsin((2 * turns + 1) % 2 - 1))
     elevations_deg = np.zeros(beams)
-    if np.ptp(points[:, 1]) > FLAT:
+    if has_height(points):
         heights = np.array([_radical_inverse(frame * beams + beam, 3) for beam in range(beams)])
         elevations_deg = np.degrees(np.arcsin((2 * heights + 1) % 2 - 1))
     return steering(points, angles_deg, elevations_deg).conj().T * wiring

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from estimators.arrays import FloatArray, InputError, as_complex
 from estimators.auto.fisher import independent_derivatives
 from estimators.auto.likelihood import invert
-from estimators.geometry import FLAT, as_points, steering
+from estimators.geometry import as_points, has_height, steering
 from estimators.whitening import measure
 
 # A parameter with less than this share of its information to itself is not identifiable.
@@ -57,7 +57,7 @@ def cramer_rao_deg(
     level, up = np.cos(elevation), np.sin(elevation)
     # How the unit vector toward each path moves with its azimuth, and with its elevation.
     tangents = [[level * np.cos(azimuth), 0 * up, -level * np.sin(azimuth)]]
-    if np.ptp(points[:, 1]) > FLAT:
+    if has_height(points):
         tangents.append([-up * np.sin(azimuth), level, -up * np.cos(azimuth)])
     slopes = 2j * np.pi * (points @ np.array(tangents)) * responses
     whitened = measure(weights, np.zeros(weights.shape[:2])).combiners

@@ -36,6 +36,11 @@ def as_points(positions: ArrayLike) -> FloatArray:
     return points
 
 
+def has_height(points: FloatArray) -> bool:
+    """Whether an array, as from `as_points`, can tell elevations apart."""
+    return bool(np.ptp(points[:, 1]) > FLAT)
+
+
 def steering(
     positions: ArrayLike, angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
 ) -> ComplexArray:
@@ -77,7 +82,7 @@ def direction_grid(positions: ArrayLike, atoms: int | None = None) -> Grid:
     points = as_points(positions)
     if atoms is not None and atoms < 1:
         raise InputError(f"atoms must be at least 1, not {atoms}.")
-    if np.ptp(points[:, 1]) <= FLAT:
+    if not has_height(points):
         sines = np.linspace(-1, 1, atoms or ATOMS_PER_ANTENNA * len(points), endpoint=False)
         return Grid(np.degrees(np.arcsin(sines)), None)
     side = int(np.ceil(np.sqrt((atoms or ATOMS_PER_ANTENNA**2 * len(points)) * 4 / np.pi)))

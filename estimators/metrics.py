@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.arrays import ComplexArray, InputError, adjoint, decibels
+from estimators.arrays import ComplexArray, InputError, adjoint, decibels, energy
 from estimators.covariance import Covariance, as_covariance, as_square
 
 
@@ -19,7 +19,7 @@ def efficiency(estimate: ArrayLike | Covariance, truth: ArrayLike | Covariance, 
     """
     found, true = as_covariance(estimate, "estimate"), as_covariance(truth, "truth")
     check_comparable(found.factor, true.factor)
-    collected = _energy(adjoint(found.precoder(rank)) @ true.factor)
+    collected = energy(adjoint(found.precoder(rank)) @ true.factor)
     return min(1.0, collected / float(true.eigenvalues[:rank].sum()))
 
 
@@ -38,15 +38,11 @@ def nmse_db(estimate: ArrayLike | Covariance, truth: ArrayLike | Covariance) -> 
     found, true = _matrix(estimate, "estimate"), _matrix(truth, "truth")
     check_comparable(found, true)
     scale = np.abs(true).max()
-    return decibels(_energy((found - true) / scale) / _energy(true / scale))
+    return decibels(energy((found - true) / scale) / energy(true / scale))
 
 
 def _matrix(value: ArrayLike | Covariance, name: str) -> ComplexArray:
     return value.covariance if isinstance(value, Covariance) else as_square(value, name)
-
-
-def _energy(matrix: ComplexArray) -> float:
-    return float(np.vdot(matrix, matrix).real)
 
 
 def check_comparable(estimate: ComplexArray, truth: ComplexArray) -> None:

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 import estimators
-from drivers.front_end import Array
+from drivers import Array, wiring
 from estimators.arrays import ComplexArray, FloatArray
 from estimators.precoding import random_phases
 from sim_backend import ChannelSettings, Impairments, RecordedChannel, SimulatedArray, ray_channel
@@ -69,8 +69,7 @@ def capture(
 ) -> tuple[ComplexArray, ComplexArray, estimators.Covariance]:
     """Combiners with random phases, the samples taken under them, and the truth at the end."""
     antennas = len(case.positions)
-    feeds = np.arange(antennas) * case.chains // antennas == np.arange(case.chains)[:, None]
-    array = Array("example", case.positions, feeds | (not case.subarrays))
+    array = Array("example", case.positions, wiring(antennas, case.chains, case.subarrays))
     if case.file:
         front_end = SimulatedArray(array, RecordedChannel(recording(folder / case.file)), rng)
     else:

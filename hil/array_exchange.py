@@ -105,9 +105,7 @@ def _required(file: ArrayFile, name: str) -> Variable:
             f"{file.path} has no variable {name}: it holds {listing(file.variables)}.\n"
             "Save combiners and samples in it, or play a digital array with run --channel-file."
         )
-    if variable.kind == "other" or variable.size == 0:
-        cause = "is not an array of numbers" if variable.kind == "other" else "is empty"
-        raise InputError(f"{file.path}: {variable.name} {cause}.")
+    file.check_numbers(variable)
     return variable
 
 

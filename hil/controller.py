@@ -3,7 +3,6 @@
 import math
 import time
 import uuid
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.front_end import Array, FrontEnd, FrontEndError
-from estimators.arrays import InputError, InputWarning
+from estimators.arrays import InputError, warn
 from hil import limits
 from hil.errors import RunError
 from hil.front_ends import open_front_end
@@ -106,13 +105,15 @@ class FrameSource:
         self._front_end = front_end
         methods = _bundled_methods(settings, array)
         self._weights = schedule(scenario, array, is_fixed(scenario, methods))
+        needing = [name for name, method in methods.items() if method.fixed_combiner]
+        if scenario.run.schedule == "auto" and 0 < len(needing) < len(settings.estimators):
+            warn(f"{needing[0]} needs a fixed combiner, so every estimator in this run gets one.")
         self._keeps_captures = any(
             name not in methods or methods[name].needs_captures for name in settings.estimators
         )
         self._truth: np.ndarray | None = None
         if array.calibrated is False:
-            message = "The array is uncalibrated, so angles may be wrong. Run `hil calibrate`."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn("The array is uncalibrated, so angles may be wrong. Run `hil calibrate`.")
 
     def frame(self, sequence: int, beams: tuple[Beam, ...] = (), last: bool = False) -> Frame:
         # A probe takes its slot and its draw whether or not a beam has come, so that the seed

@@ -1,6 +1,7 @@
 """A file of results: checked before the work starts, and written whole or not at all."""
 
 import errno
+import itertools
 import os
 import secrets
 from collections.abc import Iterator, Sequence
@@ -42,6 +43,14 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
         raise RunError(f"{path} could not be written: {error.strerror or error}.") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def keep_copy(path: Path, suffix: str, contents: bytes) -> Path:
+    """Save what `path` held beside it, under the first number that is free: NAME.1`suffix`."""
+    names = (path.with_suffix(f".{number}{suffix}") for number in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    copy.write_bytes(contents)
+    return copy
 
 
 def _scratch(path: Path) -> Path:

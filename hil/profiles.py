@@ -1,6 +1,5 @@
 """Where a board's profile is kept, and which board it may be used for."""
 
-import itertools
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from msgspec.structs import replace
 from drivers.phaser.profile import Profile
 from drivers.phaser.settings import PhaserSettings
 from estimators.arrays import InputError, InputWarning
-from hil.output_file import written_whole
+from hil.output_file import keep_copy, written_whole
 from hil.settings_file import read_settings, to_toml
 
 DEFAULT_PATH = Path("phaser-profile.toml")
@@ -107,7 +106,5 @@ def save(stored: Stored, profile: Profile) -> Path | None:
     with written_whole(path) as file:
         file.write(to_toml(profile).encode())
         if old and (not stored.same_board or old.calibration not in (None, profile.calibration)):
-            names = (path.with_suffix(f".{n}{path.suffix}") for n in itertools.count(1))
-            backup = next(name for name in names if not name.exists())
-            backup.write_bytes(path.read_bytes())
+            backup = keep_copy(path, path.suffix, path.read_bytes())
     return backup

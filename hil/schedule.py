@@ -45,11 +45,14 @@ def _combiner(rng: np.random.Generator, array: Array) -> ComplexArray:
     may_be_singular = array.phase_bits and array.wiring.sum() > array.antennas
     while True:
         combiner = random_phases(rng, array.chains, array.antennas) * array.wiring
-        if not may_be_singular:
+        if not may_be_singular or can_whiten(combiner, array):
             return combiner
-        applied = quantise(combiner, array.phase_bits) * array.wiring
-        if np.linalg.eigvalsh(applied @ applied.conj().T)[0] > 1e-6:
-            return combiner
+
+
+def can_whiten(combiner: ComplexArray, array: Array) -> bool:
+    """Whether the chains stay independent once the array has quantised these weights."""
+    applied = quantise(combiner, array.phase_bits) * array.wiring
+    return bool(np.linalg.eigvalsh(applied @ applied.conj().T)[0] > 1e-6)
 
 
 def probe_turn(sequence: int, interval: int, estimators: int) -> int | None:

@@ -127,10 +127,16 @@ def parse_hertz(text: str) -> float:
     return float(f"{digits}e{int(exponent or 0) + _HERTZ[match[2].lower()]}")
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The form of Unicode that a file's first bytes point to."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    return encoding
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = encoding_of(raw)
     try:
         return raw.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:

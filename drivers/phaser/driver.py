@@ -1,6 +1,5 @@
 """The Phaser as a `FrontEnd`."""
 
-import warnings
 import weakref
 
 import numpy as np
@@ -15,7 +14,7 @@ from drivers.phaser.response import MOST_MISFIT, dominant_output, fit_response
 from drivers.phaser.settings import PhaserSettings
 from drivers.phaser.signals import acquire
 from drivers.phaser.tone import Tone
-from estimators.arrays import ComplexArray, InputWarning
+from estimators.arrays import ComplexArray, warn
 
 _CHECKED_FRAMES = 32
 _FRAMES_UNTIL_LOST = 50
@@ -94,7 +93,7 @@ class Phaser(FrontEnd):
             if len(self._first_frames) == _CHECKED_FRAMES:
                 self._check_frames()
         if isinstance(self._signal, Tone) and self._signal.missed == _FRAMES_UNTIL_LOST:
-            _warn(
+            warn(
                 f"The tone at {self.frequency_hz / 1e9:.4f} GHz has been gone for "
                 f"{_FRAMES_UNTIL_LOST} frames. Check the source and its battery."
             )
@@ -107,13 +106,13 @@ class Phaser(FrontEnd):
     def _check_profile(self) -> None:
         profile, serial = self._profile, self._board.serial
         if profile.serial and serial and serial != profile.serial:
-            _warn(
+            warn(
                 f"The profile was made with the Pluto {profile.serial}, and this is {serial}. "
                 "Run hil doctor and hil calibrate again."
             )
         made_at_hz = profile.calibration.frequency_hz if profile.calibration else None
         if made_at_hz and abs(made_at_hz - self.frequency_hz) > _CALIBRATION_REACH_HZ:
-            _warn(
+            warn(
                 f"The calibration was made at {made_at_hz / 1e9:.3f} GHz, and the signal is at "
                 f"{self.frequency_hz / 1e9:.3f} GHz. Run hil calibrate again."
             )
@@ -123,11 +122,7 @@ class Phaser(FrontEnd):
         combiners = np.array([frame.combiner for frame in self._first_frames])
         outputs = np.array([dominant_output(frame.snapshots()) for frame in self._first_frames])
         if fit_response(combiners, outputs)[1] > MOST_MISFIT:
-            _warn(
+            warn(
                 f"The first {_CHECKED_FRAMES} frames do not fit one steady source. Unless the "
                 "source is moving or fading, the board is not as assumed: run hil doctor."
             )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

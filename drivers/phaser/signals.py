@@ -1,6 +1,5 @@
 """Choosing what to listen to, tuning to it and setting the gain for it."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,7 +12,7 @@ from drivers.phaser.pilot import pilot_band
 from drivers.phaser.pluto import clips
 from drivers.phaser.search import BAND_HZ, search_band, search_near
 from drivers.phaser.tone import Tone
-from estimators.arrays import ComplexArray, InputError, InputWarning, decibels
+from estimators.arrays import ComplexArray, InputError, decibels, warn
 
 # Over these beams, the mean power is the sum of the elements' powers, whatever the channel.
 _ORTHOGONAL_BEAMS = [
@@ -81,7 +80,7 @@ def acquire(board: Board, frequency_hz: float | None) -> Signal:
         # A tone that came on after the first look is coherent too.
         sighting = search_near(board, frequency_hz) if coherent else None
         if coherent and not sighting:
-            _warn(
+            warn(
                 f"There is a wideband signal at {frequency_hz / 1e9:.4f} GHz and no tone, so the "
                 "whole band is used. Give --set signal=wideband to say so."
             )
@@ -95,7 +94,7 @@ def acquire(board: Board, frequency_hz: float | None) -> Signal:
                 "Switch the source on, check its battery, and face it to the array from a metre."
             )
         if frequency_hz:
-            _warn(
+            warn(
                 f"There is no tone near {frequency_hz / 1e9:.4f} GHz, so the one at "
                 f"{sighting.frequency_hz / 1e9:.4f} GHz is used."
             )
@@ -171,7 +170,3 @@ def _coherent(buffers: list[ComplexArray]) -> bool:
     # Phases alone, so that DC or a spur counts as the few bins that it is.
     turns = np.exp(1j * np.angle(bins[:, 0] * bins[:, 1].conj()))
     return bool(np.sum(np.abs(turns.mean(axis=2)) > 0.6) >= 2)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

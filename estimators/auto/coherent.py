@@ -127,16 +127,18 @@ def _grow(model: CoherentPaths) -> CoherentPaths:
     if model.count >= _most_paths(model, rank):
         return model
     pulls = adjoint(manifold.dictionary.responses) @ likelihood.pull
-    steps = pulls @ np.linalg.pinv(likelihood.latent_precision) * len(likelihood.frames)
-    falls = np.vecdot(pulls, steps).real / grid_precisions(likelihood, manifold)
+    inverse = np.linalg.pinv(likelihood.latent_precision)
+    precisions = grid_precisions(likelihood, manifold)
+    steps = pulls @ inverse * len(likelihood.frames)
+    falls = np.vecdot(pulls, steps).real / precisions
     best = int(falls.argmax())
     if model.effective_bins * falls[best] < manifold.detection_nats / 2:
         return model
     # The search needs no first guess of a gain, except that it must not be zero.
     coordinates = np.column_stack([model.coordinates, manifold.grid[:, best]])
     pull = adjoint(manifold.responses(coordinates[:, -1:])) @ likelihood.pull
-    gain = pull @ np.linalg.pinv(likelihood.latent_precision) * len(likelihood.frames)
-    gains = np.vstack([model.gains, gain / grid_precisions(likelihood, manifold)[best]])
+    gain = pull @ inverse * len(likelihood.frames)
+    gains = np.vstack([model.gains, gain / precisions[best]])
     grown = _place(likelihood.frames, manifold, coordinates, gains, likelihood.noise).refined(6)
     return grown if grown.advantage(model) > 0 else model
 

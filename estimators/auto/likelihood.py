@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.arrays import BoolArray, ComplexArray, FloatArray, adjoint
+from estimators.arrays import BoolArray, ComplexArray, FloatArray, adjoint, energy
 from estimators.whitening import Measurements
 
 # The least σ², as a share of the mean power. Without it, noiseless frames make C_t singular.
@@ -181,8 +181,3 @@ def inner(first: ComplexArray, second: ComplexArray) -> ComplexArray:
     """Σ_t first_tᴴ second_t, for arrays of shape (frames, rows, columns)."""
     rows = first.shape[0] * first.shape[1]
     return adjoint(first.reshape(rows, first.shape[2])) @ second.reshape(rows, second.shape[2])
-
-
-def energy(values: ComplexArray) -> float:
-    """The sum of squared moduli."""
-    return float(np.vdot(values, values).real)

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import BoolArray, ComplexArray, adjoint
-from estimators.auto.likelihood import NOISE_FLOOR, Likelihood, Observations, best_powers, energy
+from estimators.arrays import BoolArray, ComplexArray, adjoint, energy
+from estimators.auto.likelihood import NOISE_FLOOR, Likelihood, Observations, best_powers
 from estimators.auto.manifold import Manifold
 from estimators.auto.model import Description, Model
 from estimators.auto.quasi_newton import Point, Preconditioner, minimise

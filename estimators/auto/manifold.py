@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.arrays import ComplexArray, FloatArray, decibels
-from estimators.geometry import FLAT, Path, as_points
+from estimators.geometry import FLAT, Path, as_points, has_height
 from estimators.sensing import Dictionary
 
 # Grid points in a beamwidth, along each axis, for arrays without and with height.
@@ -35,7 +35,7 @@ class Manifold:
         self._points = points - points.mean(axis=0)
         extents = np.ptp(points, axis=0)
         self.antennas = len(points)
-        self.axes = 2 if extents[1] > FLAT else 1
+        self.axes = 2 if has_height(points) else 1
         self.has_aperture = bool(extents.max() > 1e-6)
         self._flat = extents[2] <= FLAT
         if self._flat:

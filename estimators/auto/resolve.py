@@ -6,9 +6,8 @@ alike, and its size is unknown, so each wave is tested against what is left afte
 
 import numpy as np
 
-from estimators.arrays import ComplexArray, FloatArray, adjoint
+from estimators.arrays import ComplexArray, FloatArray, adjoint, energy
 from estimators.auto.fisher import solve
-from estimators.auto.likelihood import energy
 from estimators.auto.manifold import Manifold
 from estimators.geometry import Path
 
@@ -28,9 +27,10 @@ def plane_waves(factor: ComplexArray, manifold: Manifold) -> tuple[Path, ...]:
     found: tuple[Path, ...] = ()
     for count in range(1, min(_MOST_PATHS, antennas // 2) + 1):
         before = energy(residual)
-        scores = manifold.dictionary.scores(adjoint(residual), adjoint(residual))
         if before < _EXACT * total or (found and count > len(found) + 2):
             break
+        rows = adjoint(residual)
+        scores = manifold.dictionary.scores(rows, rows)
         coordinates = np.hstack([coordinates, manifold.peaks(scores, 1)])
         coordinates, gains, residual, information = _fit(factor, manifold, coordinates)
         left = max(energy(residual), _EXACT * total / 2)

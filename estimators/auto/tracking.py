@@ -58,8 +58,8 @@ class Tracker:
         self._manifold = _manifold(positions)
         self._mixture: Mixture | None = None
         self._levelled: levels.Levelled | None = None
-        self._usable = 0  # Observations since the last change.
-        self._unsearched = 0  # Observations since the last search from scratch.
+        self._usable = 0  # Frames since the last change.
+        self._unsearched = 0  # Frames since the last search from scratch.
         self._follows = 0  # Updates since then.
 
     def update(self, measured: Measurements, fresh: int) -> Fit:

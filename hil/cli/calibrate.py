@@ -8,6 +8,7 @@ import click
 from hil.cli.board import board_options, save, show, stored_from
 from hil.cli.options import PATH
 from hil.errors import RunError
+from hil.terminal import say
 
 if TYPE_CHECKING:
     from drivers.phaser.doctor import Check
@@ -79,7 +80,6 @@ def _imported(stored: "Stored", folder: Path) -> "Profile":
 
     from drivers.phaser.adi_files import import_calibration
     from drivers.phaser.profile import Profile
-    from hil.terminal import say
 
     settings = stored.settings
     profile = stored.profile if stored.profile and stored.same_board else Profile()

@@ -97,6 +97,22 @@ output_options = option_group(
     ),
 )
 
+line_spacing_option = click.option(
+    "--spacing", type=float, metavar="WAVELENGTHS", help="Take the array as a line with this pitch."
+)
+
+worker_options = option_group(
+    click.option(
+        "--workers",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Local processes.  [default: one for each core]",
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead."
+    ),
+)
+
 security_options = option_group(
     click.option("--keys", type=PATH, help="This process's folder from `hil keys`."),
     click.option("--insecure", is_flag=True, help="Go beyond loopback without keys."),

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from hil.cli.sweep import worker_options
+from hil.cli.options import worker_options
+from hil.terminal import say
 
 _STUDIES = ("noiseless", "narrowband", "multi-antenna", "wideband")
 
@@ -42,7 +43,6 @@ def paper(
     """
     from hil.experiments.paper.studies import STUDIES, reproduce
     from hil.experiments.running import executor
-    from hil.terminal import say
 
     counts = {
         name: trials or (study.quick_trials if quick else study.full_trials)

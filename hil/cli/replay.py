@@ -6,7 +6,13 @@ from typing import Any
 
 import click
 
-from hil.cli.options import PATH, estimator_options, output_options, overrides_from
+from hil.cli.options import (
+    PATH,
+    estimator_options,
+    line_spacing_option,
+    output_options,
+    overrides_from,
+)
 from hil.errors import RunError
 from hil.interrupts import stop_on_signals
 
@@ -18,9 +24,7 @@ _PROGRESS_S = 3.0
 @estimator_options
 @output_options
 @click.option("--realtime", is_flag=True, help="Keep the original pace.")
-@click.option(
-    "--spacing", type=float, metavar="WAVELENGTHS", help="Take the array as a line with this pitch."
-)
+@line_spacing_option
 def replay(
     path: Path,
     as_json: bool,

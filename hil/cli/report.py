@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hil.cli.options import PATH, estimator_options, overrides_from
+from hil.cli.options import PATH, estimator_options, line_spacing_option, overrides_from
 from hil.errors import RunError
 from hil.terminal import printable, say
 
@@ -16,9 +16,7 @@ _PROGRESS_S = 3.0
 @click.command(epilog="Example: hil report bench --estimator auto,wb-dcomp --out bench.pdf")
 @click.argument("recording", type=PATH)
 @estimator_options
-@click.option(
-    "--spacing", type=float, metavar="WAVELENGTHS", help="Take the array as a line with this pitch."
-)
+@line_spacing_option
 @click.option("--out", type=PATH, help="A .png or .pdf file. [default: RECORDING-report.png]")
 def report(recording: Path, spacing: float | None, out: Path | None, **options: Any) -> None:
     """Draw a recording on one page.

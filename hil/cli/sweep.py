@@ -1,32 +1,18 @@
 """`hil sweep`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from hil.cli.options import channel_file_options, estimator_options, settings_from
+from hil.cli.options import channel_file_options, estimator_options, settings_from, worker_options
+from hil.terminal import say
 
 _EXAMPLE = """\b
 Example:
   hil sweep narrowband --chains 8 --frames 8,16,32,64 --vary snr_db=0,10 \\
       --estimator dcomp,auto,beam-sweep,digital --trials 50
 """
-
-
-def worker_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Where an experiment's trials run."""
-    workers = click.option(
-        "--workers",
-        type=click.IntRange(1, 1024),
-        metavar="N",
-        help="Local processes.  [default: one for each core]",
-    )
-    scheduler = click.option(
-        "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead."
-    )
-    return workers(scheduler(command))
 
 
 @click.command(epilog=_EXAMPLE)
@@ -84,7 +70,6 @@ def sweep(
     from hil.experiments.running import executor, run_experiment
     from hil.experiments.sweep import FRAMES, parse_axes, plan_sweep
     from hil.experiments.sweep_report import check_outputs, output_paths, report_sweep
-    from hil.terminal import say
 
     settings = settings_from(options)
     axes = parse_axes([*([] if frames is None else [f"frames={frames}"]), *vary])

@@ -10,12 +10,12 @@ from msgspec.structs import replace
 
 from drivers.front_end import Array
 from estimators.beam_sweep import sweep_combiner
-from estimators.precoding import quantise, random_phases
+from estimators.precoding import random_phases
 from hil.methods import build_methods, is_fixed, method_names
-from hil.methods.baselines import DiagonalOmp, FullyDigital
+from hil.methods.baselines import FullyDigital, PathPowers
 from hil.methods.method import Method, Setup
 from hil.scenario.settings import Scenario
-from hil.schedule import Weights, schedule
+from hil.schedule import Weights, can_whiten, schedule
 
 Acquisition = Literal["random", "fixed", "beams", "digital"]
 
@@ -38,7 +38,7 @@ def contender_names(names: Iterable[str]) -> tuple[str, ...]:
 def contender(name: str, scenario: Scenario, setup: Setup) -> Contender:
     """An estimator under the schedule that `hil run` would give it alone."""
     if name == "beam-sweep":
-        return Contender(DiagonalOmp(name, setup), "beams")
+        return Contender(PathPowers(name, setup), "beams")
     if name == "digital":
         return Contender(FullyDigital(name, setup, fit=not scenario.channel.file), "digital")
     methods = build_methods([name], setup)
@@ -69,7 +69,6 @@ def _beams(array: Array) -> Iterator[Weights]:
         # cannot then be whitened, so the phases are disturbed, a little more at each try.
         for attempt in range(_REDRAWS):
             disturbed = combiner * random_phases(rng, *combiner.shape) ** (attempt / 20)
-            applied = quantise(disturbed, array.phase_bits) * array.wiring
-            if np.linalg.eigvalsh(applied @ applied.conj().T)[0] > 1e-6:
+            if can_whiten(disturbed, array):
                 break
         yield disturbed, None

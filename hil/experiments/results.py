@@ -4,7 +4,6 @@ A row's `id` stands for everything that it depends on, and its `check` for its m
 trusts nothing else in the row, so it does not matter what a spreadsheet did to the other cells.
 """
 
-import itertools
 import re
 import warnings
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ from pathlib import Path
 from estimators.arrays import InputError, InputWarning
 from hil.experiments import tables
 from hil.experiments.experiment import Experiment, Metrics, Outcome, Row, fingerprint
-from hil.output_file import written_whole
+from hil.output_file import keep_copy, written_whole
 
 _ID = re.compile(r"x[0-9a-f]{16}")
 
@@ -46,9 +45,7 @@ class Results:
         keys = [key for key in self._labels if key in self.outcomes]
         new = tables.encode([self._header, *map(self._line, keys)])
         if self._would_lose(old, new):
-            copies = (self.path.with_suffix(f".{count}.bak") for count in itertools.count(1))
-            copy = next(path for path in copies if not path.exists())
-            copy.write_bytes(old)
+            copy = keep_copy(self.path, ".bak", old)
             message = f"{self.path} is rewritten in this sweep's form. The old file is {copy}."
             warnings.warn(message, InputWarning, stacklevel=2)
         with written_whole(self.path) as file:

@@ -1,12 +1,12 @@
 """CSV that is safe to open in a spreadsheet, and that can be read back after one has saved it."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hil.experiments.experiment import Row
+from hil.settings_file import encoding_of
 from hil.terminal import printable
 
 VERSION = 1
@@ -43,12 +43,7 @@ def decode(raw: bytes, column: str) -> list[dict[str, str]] | None:
     The delimiter may be a comma, a semicolon or a tab. A byte that is not Unicode is replaced,
     because what is read back, ids and numbers, is ASCII in every code page.
     """
-    encoding = "utf-8-sig"
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    lines = raw.decode(encoding, "replace").replace("\0", "").splitlines()
+    lines = raw.decode(encoding_of(raw), "replace").replace("\0", "").splitlines()
     for start, line in enumerate(lines[:20]):
         for delimiter in ",;\t":
             header = [name.lower() for name in _cells(line, delimiter)]

@@ -1,14 +1,13 @@
 """The estimators by name, as `run`, `replay` and `sweep` share them."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
 from drivers.front_end import Array
-from estimators.arrays import InputError, InputWarning
+from estimators.arrays import InputError
 from hil.methods.auto import Auto
-from hil.methods.baselines import DiagonalOmp, DirectExtension
+from hil.methods.baselines import DirectExtension, PathPowers
 from hil.methods.method import Method, Setup
 from hil.methods.plugin import Plugin
 from hil.methods.pursuits import DynamicPursuit, FixedPursuit, Omp
@@ -23,7 +22,7 @@ METHODS: dict[str, Callable[[str, Setup], Method]] = {
     "dcomp": DynamicPursuit,
     "wb-dcomp": DynamicPursuit,
     "auto": Auto,
-    "diagonal-omp": DiagonalOmp,
+    "diagonal-omp": PathPowers,
     "direct-comp": DirectExtension,
     "direct-dcomp": DirectExtension,
 }
@@ -75,8 +74,4 @@ def is_fixed(scenario: Scenario, methods: Mapping[str, Method]) -> bool:
     needing = [name for name, method in methods.items() if method.fixed_combiner]
     if needing and scenario.run.schedule == "random":
         raise InputError(f"{needing[0]} needs a fixed combiner. Use --set schedule=fixed.")
-    others = len(method_names(scenario.estimation.estimators)) > len(needing)
-    if needing and scenario.run.schedule == "auto" and others:
-        message = f"{needing[0]} needs a fixed combiner, so every estimator in this run gets one."
-        warnings.warn(message, InputWarning, stacklevel=1)
     return bool(needing) or scenario.run.schedule == "fixed"

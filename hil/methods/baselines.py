@@ -30,7 +30,7 @@ class DirectExtension(Method):
         return Found(found, len(frames), self._setup.paths_of(found))
 
 
-class DiagonalOmp(Method):
+class PathPowers(Method):
     """Diagonal OMP or the beam sweep's peaks, on all bins. Paths may outnumber chains."""
 
     def __init__(self, name: str, setup: Setup) -> None:

@@ -45,15 +45,17 @@ class Setup:
 
     def paths_of(self, found: SparseEstimate) -> tuple[Path, ...]:
         """The strongest atoms of an estimate over `dictionary`, strongest first."""
-        elevations = self.grid.elevations_deg
         order = np.argsort(-found.powers, kind="stable")[: self.paths]
-        return tuple(
-            Path(
-                float(self.grid.angles_deg[atom]),
-                decibels(power),
-                None if elevations is None else float(elevations[atom]),
-            )
-            for atom, power in zip(found.support[order], found.powers[order], strict=True)
+        return tuple(map(self.path_at, found.support[order], found.powers[order]))
+
+    def path_at(self, atom: int, power: float, departure_deg: float | None = None) -> Path:
+        """The path that arrives along one atom of `dictionary`."""
+        elevations = self.grid.elevations_deg
+        return Path(
+            float(self.grid.angles_deg[atom]),
+            decibels(power),
+            None if elevations is None else float(elevations[atom]),
+            departure_deg=departure_deg,
         )
 
 

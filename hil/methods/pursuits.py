@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from estimators import greedy
-from estimators.arrays import decibels
-from estimators.geometry import Path, direction_grid
+from estimators.geometry import direction_grid
 from estimators.multi_antenna import PairDictionary
 from estimators.pursuit import Pursuit, Residual
 from estimators.sensing import CombinedSensing, Sensing
@@ -87,15 +86,10 @@ class DynamicPursuit(Method):
         if self._pairs is None:
             found = greedy.conclude(pursuit, self._setup.dictionary, frames)
             return Found(found, frames, self._setup.paths_of(found))
-        both, grid = self._pairs.conclude(pursuit, frames), self._setup.grid
-        elevations_deg = grid.elevations_deg
+        both = self._pairs.conclude(pursuit, frames)
+        departures_deg = self._departures.angles_deg[both.departures].tolist()
         paths = tuple(
-            Path(
-                float(grid.angles_deg[both.arrivals[path]]),
-                decibels(both.powers[path]),
-                None if elevations_deg is None else float(elevations_deg[both.arrivals[path]]),
-                departure_deg=float(self._departures.angles_deg[both.departures[path]]),
-            )
+            self._setup.path_at(both.arrivals[path], both.powers[path], departures_deg[path])
             for path in np.argsort(-both.powers, kind="stable")
         )
         return Found(both, frames, paths, (both.receive, both.transmit))

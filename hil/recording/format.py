@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta, Struct, field
 
 from hil import limits
-from hil.stream.messages import Count, Name, Run, Seconds
+from hil.stream.messages import Band, Count, Name, Run, Seconds
 
 EXTENSION, EXTENSION_VERSION = "hil", "1.0.0"
 DATATYPE = "cf32_le"
@@ -56,7 +56,7 @@ class Segment(
     bins: Annotated[int, Meta(ge=1, le=limits.BINS)]
     combiner: np.ndarray
     precoders: np.ndarray | None = None
-    band: tuple[Annotated[int, Meta(ge=-limits.BINS, le=limits.BINS)], Count] | None = None
+    band: Band | None = None
     clipped: bool = False
     recoveries: Count = 0
     probe: bool = False

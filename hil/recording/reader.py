@@ -1,7 +1,6 @@
 """Reading a recording, whole or cut short, in flat memory."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -9,7 +8,7 @@ from typing import IO, Any
 import msgspec
 import numpy as np
 
-from estimators.arrays import InputError, InputWarning
+from estimators.arrays import InputError, warn
 from hil import limits
 from hil.recording import format
 from hil.stream.messages import Frame
@@ -54,7 +53,7 @@ class Recording:
             for count, segment in enumerate(self._segments()):
                 start, size = 8 * chains * segment.sample_start, 8 * chains * symbols * segment.bins
                 if size > limits.MESSAGE_BYTES or start + size > self._data_bytes:
-                    _warn(f"{self.data_path} is cut short. Only its first {count} frames are read.")
+                    warn(f"{self.data_path} is cut short. Only its first {count} frames are read.")
                     return
                 data.seek(start)
                 samples = np.ndarray((symbols, segment.bins, chains), "<c8", data.read(size))
@@ -81,7 +80,7 @@ class Recording:
             following = segment.sequence + 1
             yield segment
         if damaged:
-            _warn(f"{self.meta_path}: {damaged} damaged or unfinished frames were skipped.")
+            warn(f"{self.meta_path}: {damaged} damaged or unfinished frames were skipped.")
 
     def _lines(self) -> Iterator[bytes]:
         with _open(self.meta_path) as meta:
@@ -142,7 +141,3 @@ def _open(path: Path) -> IO[bytes]:
         return path.open("rb")
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

@@ -14,6 +14,7 @@ from hil.update import Message
 Count = Annotated[int, Meta(ge=0, le=2**53)]
 Name = Annotated[str, Meta(max_length=1024)]
 Seconds = Annotated[float, Meta(ge=0, le=1e11)]
+Band = tuple[Annotated[int, Meta(ge=-limits.BINS, le=limits.BINS)], Count]
 
 
 class Run(Struct, frozen=True, kw_only=True):
@@ -105,7 +106,7 @@ class Frame(Message, frozen=True, kw_only=True):
     combiner: np.ndarray
     samples: np.ndarray
     precoders: np.ndarray | None = None
-    band: tuple[Annotated[int, Meta(ge=-limits.BINS, le=limits.BINS)], Count] | None = None
+    band: Band | None = None
     clipped: bool = False
     recoveries: Count = 0
     probe: bool = False

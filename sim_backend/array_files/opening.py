@@ -39,11 +39,15 @@ class ArrayFile:
                 return found[0]
         return None
 
-    def load(self, variable: Variable) -> NDArray[Any]:
-        """The values of a variable that holds numbers, and is within the limit."""
+    def check_numbers(self, variable: Variable) -> None:
+        """Refuse a variable that holds no numbers, without reading it."""
         if variable.kind == "other" or variable.size == 0:
             cause = "is not an array of numbers" if variable.kind == "other" else "is empty"
             raise InputError(f"{self.path}: {variable.name or 'the array'} {cause}.")
+
+    def load(self, variable: Variable) -> NDArray[Any]:
+        """The values of a variable that holds numbers, and is within the limit."""
+        self.check_numbers(variable)
         if variable.size > MOST_VALUES:
             raise InputError(
                 f"{self.path} is too large: it holds {variable}, and the limit is "

@@ -7,7 +7,7 @@ from estimators import InputError, InputWarning, line_positions, steering
 from estimators.arrays import complex_normal
 from hil.experiments import trial
 from hil.experiments.sweep import parse_axes, plan_sweep
-from hil.methods.baselines import DiagonalOmp, FullyDigital
+from hil.methods.baselines import FullyDigital, PathPowers
 from hil.methods.pursuits import DynamicPursuit, FixedPursuit
 from tests.commands import final_updates
 from tests.hil.experiments.in_process import plan, run
@@ -43,7 +43,7 @@ def test_a_longer_run_gives_the_results_of_a_shorter_one_on_the_way(tmp_path):
 
 def test_every_estimator_sees_the_same_channel_and_noise(tmp_path, monkeypatch):
     seen = {}
-    for method in (DynamicPursuit, FixedPursuit, DiagonalOmp, FullyDigital):
+    for method in (DynamicPursuit, FixedPursuit, PathPowers, FullyDigital):
         monkeypatch.setattr(
             method, "final", lambda self, frames: seen.update({type(self): frames.first_bin})
         )
